@@ -1,0 +1,191 @@
+"""A system as exact data. Models from sympy and from certificate files both pass its checks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice, product
+
+from sosdelay.errors import ModelError
+from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector, check_name, points_of, rate_of
+from sosdelay.poly import ONE, Poly, Q
+
+
+def echo_name(source: str, delay: str) -> str:
+    """The variable that stands for ``source`` as it was one delay ago."""
+    return f"{source}(t - {delay})"
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The variable ``name`` is ``operator(argument)``."""
+
+    name: str
+    operator: Sector | NormBounded
+    argument: Poly
+
+
+@dataclass(frozen=True)
+class Plant:
+    """``denominator * x' = dynamics`` and ``output_denominator * e = outputs``.
+
+    The polynomials are in the states, inputs, parameters, outputs of uncertainties, and delayed
+    copies (echoes) of these. The denominators hold parameters only.
+    """
+
+    states: tuple[str, ...]
+    dynamics: tuple[Poly, ...]
+    equilibrium: tuple[Q, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[Poly, ...]
+    parameters: dict[str, Range | Grid]
+    delays: tuple[Delay, ...]
+    uncertainties: tuple[Uncertainty, ...]
+    denominator: Poly = ONE
+    output_denominator: Poly = ONE
+
+    @property
+    def polynomials(self) -> tuple[Poly, ...]:
+        arguments = (uncertainty.argument for uncertainty in self.uncertainties)
+        return (*self.dynamics, *self.outputs, *arguments, self.denominator, self.output_denominator)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """Every variable that is not an echo."""
+        return (*self.inputs, *(u.name for u in self.uncertainties), *self.states, *self.parameters)
+
+    @cached_property
+    def echoes(self) -> dict[str, tuple[str, Delay]]:
+        """The source and the delay of each echo in use."""
+        used = set().union(*(poly.variables for poly in self.polynomials))
+        return {
+            name: (source, delay)
+            for delay, source in product(self.delays, self.sources)
+            if (name := echo_name(source, delay.name)) in used
+        }
+
+    @cached_property
+    def ranges(self) -> dict[str, Range | Grid]:
+        """The parameters and their echoes."""
+        return self.parameters | {
+            name: self.parameters[source]
+            for name, (source, _) in self.echoes.items()
+            if source in self.parameters
+        }
+
+    @cached_property
+    def signals(self) -> frozenset[str]:
+        """Every variable that is not a parameter or the echo of one."""
+        return frozenset((*self.sources, *self.echoes)).difference(self.ranges)
+
+    @cached_property
+    def centred(self) -> Plant:
+        """The same plant in deviations from its equilibrium, outputs included."""
+        offsets = {name: value for name, value in zip(self.states, self.equilibrium) if value}
+        offsets |= {name: offsets[source] for name, (source, _) in self.echoes.items() if source in offsets}
+        shift = {name: Poly.variable(name) + value for name, value in offsets.items()}
+        moved = self.mapped(lambda poly: poly.substitute(shift))
+        outputs = tuple(output - output.part(0, self.signals) for output in moved.outputs)
+        return replace(moved, outputs=outputs, equilibrium=(Q(0),) * len(self.states))
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the plant is linear in its signals; it may still have parameters and uncertainties."""
+        return all(poly.degree(self.signals) <= 1 for poly in self.polynomials)
+
+    def mapped(self, change: Callable[[Poly], Poly]) -> Plant:
+        """The plant with ``change`` applied to its dynamics, outputs and uncertainties' arguments."""
+        return replace(
+            self,
+            dynamics=tuple(map(change, self.dynamics)),
+            outputs=tuple(map(change, self.outputs)),
+            uncertainties=tuple(replace(u, argument=change(u.argument)) for u in self.uncertainties),
+        )
+
+    def linearized(self) -> Plant:
+        """The linearisation, in deviations from the equilibrium."""
+        return self.centred.mapped(lambda poly: poly.part(1, self.signals))
+
+    def unforced(self) -> Plant:
+        """The plant with its inputs at zero and no outputs."""
+        echoes = [name for name, (source, _) in self.echoes.items() if source in self.inputs]
+        zeros = dict.fromkeys([*self.inputs, *echoes], 0)
+        quiet = self.mapped(lambda poly: poly.substitute(zeros))
+        return replace(quiet, inputs=(), outputs=(), output_denominator=ONE)
+
+    def checked(self) -> Plant:
+        """This plant, or a `ModelError` that says what is wrong with it."""
+        self._check_names()
+        self._check_uncertainties()
+        self._check_denominators()
+        centred = self.centred
+        point = ", ".join(f"{name} = {value}" for name, value in zip(self.states[:6], self.equilibrium))
+        for name, derivative in zip(self.states, centred.dynamics):
+            if drift := derivative.part(0, self.signals):
+                raise ModelError(
+                    f"{point} is not an equilibrium: the derivative of {name} is {drift} there; give the "
+                    "right point as equilibrium={state: value}, with fractions if decimals are not exact"
+                )
+        for uncertainty in centred.uncertainties:
+            if offset := uncertainty.argument.part(0, self.signals):
+                raise ModelError(
+                    f"the argument of {uncertainty.operator} is {offset} at the equilibrium; "
+                    "subtract that, so that it is zero there"
+                )
+        return self
+
+    def _check_names(self) -> None:
+        if not self.states or not len(self.states) == len(self.dynamics) == len(self.equilibrium):
+            raise ModelError("the system needs states, each with its derivative, as in {x: -x}")
+        for name in self.sources:
+            check_name(name, "a symbol")
+        echoes = [echo_name(source, delay.name) for delay in self.delays for source in self.sources]
+        for names, kind in (([d.name for d in self.delays], "delays"), ([*self.sources, *echoes], "variables")):
+            for name, count in Counter(names).items():
+                if count > 1:
+                    raise ModelError(
+                        f"two {kind} are named {name}; reuse one object if they are the same, or rename one"
+                    )
+        for poly in self.polynomials:
+            if stray := poly.variables - self.signals - self.ranges.keys():
+                raise ModelError(f"{min(stray)} is not a state, an input or a parameter; declare it")
+
+    def _check_uncertainties(self) -> None:
+        """Rule out algebraic loops, and keep the derivative integrable where an output is only in L2."""
+        pending = {u.name for u in self.uncertainties}
+        delayed: set[str] = set()  # outputs of uncertainties that are fed by a delay
+        rough: set[str] = set()  # variables that are square integrable, but need not be bounded
+        for u in self.uncertainties:
+            used = u.argument.variables
+            if {self.echoes[name][0] if name in self.echoes else name for name in used} & pending:
+                raise ModelError(f"{u.operator} depends on its own output; put a state in that loop")
+            pending.remove(u.name)
+            if used & (self.echoes.keys() | delayed):
+                delayed.add(u.name)
+            if isinstance(u.operator, NormBounded) or used & rough:
+                rough |= {u.name, *(echo_name(u.name, delay.name) for delay in self.delays)}
+        for source, delay in self.echoes.values():
+            if source in delayed:
+                raise ModelError(f"{source} is nested between two delays; apply one Delay to each signal")
+            if source in rough and rate_of(delay) != 0:
+                raise ModelError(
+                    f"the output of a NormBounded passes through the varying delay {delay.name}; "
+                    "apply the delay first"
+                )
+        if any(poly.degree(rough) > 1 for poly in self.polynomials):
+            raise ModelError("the output of a NormBounded enters nonlinearly; let it enter linearly")
+
+    def _check_denominators(self) -> None:
+        for denominator in (self.denominator, self.output_denominator):
+            names = sorted(denominator.variables)
+            if not self.ranges.keys() >= set(names):
+                raise ModelError(f"the denominator {denominator} holds a signal; divide by parameters only")
+            # A quick look for the user's sake. The certificate proves positivity on the whole box.
+            ends = [points_of(self.ranges[name]) for name in names]
+            for point in islice(product(*([(p[0] + p[-1]) / 2, *p] for p in ends)), 1000):
+                if denominator.substitute(dict(zip(names, point))).constant <= 0:
+                    raise ModelError(
+                        f"the denominator {denominator} reaches zero within the parameters' ranges; narrow them"
+                    )

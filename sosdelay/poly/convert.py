@@ -1,0 +1,74 @@
+"""The way in from sympy and the way back out."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from sosdelay.errors import ModelError
+from sosdelay.poly.numbers import Q, exact
+from sosdelay.poly.polynomial import ONE, Poly, total
+
+MAX_DEGREE = 24
+
+
+def expression(value: Any, what: str) -> sp.Expr:
+    """``value`` as a scalar sympy expression. Text is refused, since sympy would evaluate it."""
+    if getattr(value, "shape", None) in ((1, 1), (1,)):
+        value = value[(0,) * len(value.shape)]
+    if isinstance(value, sp.Expr) and not value.is_Matrix:
+        return value
+    if isinstance(value, str | sp.Basic | list | tuple) or getattr(value, "shape", ()):
+        raise ModelError(f"{what} is {value!r}; write it as one sympy expression, such as -x + x**2")
+    return rational(exact(value, what))
+
+
+def from_sympy(expr: sp.Expr, what: str, leaf: Callable[[sp.Expr], Poly | None]) -> Poly:
+    """Expand ``expr`` exactly. ``leaf`` converts the subexpressions that it knows, symbols among them."""
+
+    def walk(node: sp.Expr) -> Poly:
+        if (known := leaf(node)) is not None:
+            return known
+        if node.is_Rational or node.is_Float:
+            return Poly.of(exact(node, f"a coefficient in {what}"))
+        if node.is_Add:
+            return total(map(walk, node.args))
+        if node.is_Mul:
+            return math.prod(map(walk, node.args), start=ONE)
+        if node.is_Pow and node.exp.is_Number and node.exp.is_finite and node.exp >= 0:
+            power = exact(node.exp, what)
+            if power.q == 1:
+                base = walk(node.base)
+                if max(base.degree(), 1) * power > MAX_DEGREE:
+                    raise ModelError(f"{node} in {what} has a degree above {MAX_DEGREE}; lower it")
+                return base ** int(power.p)
+        raise ModelError(f"{node} in {what} {_complaint(node)}")
+
+    return walk(expr)
+
+
+def _complaint(node: sp.Expr) -> str:
+    if node is sp.nan or node.is_infinite:
+        return "is not a finite number; check how the coefficient was computed"
+    if node.is_number and node.is_real:
+        return f"is not rational; write it as a decimal, such as {float(node):.6g}"
+    if node.is_number:
+        return "is not a real number; split the model into real and imaginary parts"
+    return "is not polynomial; approximate it by a polynomial, or bound it with Sector"
+
+
+def rational(value: Q) -> sp.Rational:
+    return sp.Rational(int(value.p), int(value.q))
+
+
+def to_sympy(poly: Poly, symbols: Mapping[str, sp.Expr]) -> sp.Expr:
+    """``poly`` as a sympy expression. A name that ``symbols`` lacks becomes a plain symbol."""
+    known = {name: symbols[name] if name in symbols else sp.Symbol(name) for name in poly.variables}
+    return sp.Add(
+        *(
+            sp.Mul(rational(c), *(known[name] ** k for name, k in Counter(monomial).items()))
+            for monomial, c in poly.terms.items()
+        )
+    )

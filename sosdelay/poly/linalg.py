@@ -1,0 +1,56 @@
+"""Exact linear algebra on small dense matrices."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from flint import fmpq_mat
+
+from sosdelay.poly.numbers import Q
+from sosdelay.poly.polynomial import Monomial, Poly
+
+Rows: TypeAlias = Sequence[Sequence[Q]]
+
+
+def definiteness(rows: Rows) -> int:
+    """1 if the matrix is symmetric positive definite, 0 if only semidefinite, and -1 otherwise.
+
+    The eigenvalues of a symmetric M are real, so none is negative exactly when det(sI + M) has no
+    negative coefficient, and none is zero exactly when its constant term is not.
+    """
+    matrix = fmpq_mat([list(row) for row in rows])
+    if matrix != matrix.transpose():
+        return -1
+    coefficients = (-matrix).numer_denom()[0].charpoly().coeffs()
+    return -1 if min(coefficients) < 0 else int(coefficients[0] > 0)
+
+
+def span(polys: Sequence[Poly], order: Sequence[Monomial]) -> dict[Monomial, Poly]:
+    """The reduced echelon basis of the span of ``polys``, by leading monomial. ``order`` ranks them."""
+    distinct = list(dict.fromkeys(poly for poly in polys if poly))
+    if not distinct:
+        return {}
+    echelon, rank = fmpq_mat([[poly.terms.get(m, 0) for m in order] for poly in distinct]).rref()
+    rows = [Poly(dict(zip(order, row))) for row in echelon.tolist()[:rank]]
+    return {next(iter(row.terms)): row for row in rows}
+
+
+def gram_form(basis: Sequence[Monomial], rows: Rows) -> Poly:
+    """``z' M z`` for a vector z of monomials."""
+    return Poly.collect(
+        (tuple(sorted(left + right)), entry)
+        for left, row in zip(basis, rows, strict=True)
+        for right, entry in zip(basis, row, strict=True)
+    )
+
+
+def squares(basis: Sequence[Monomial], rows: Rows) -> list[tuple[Q, Poly]]:
+    """``z' M z`` as a sum of ``weight * polynomial**2``, for a positive semidefinite M."""
+    rest = [list(row) for row in rows]
+    found = []
+    for k, row in enumerate(rest):
+        if pivot := row[k]:
+            found.append((pivot, Poly.collect((m, entry / pivot) for m, entry in zip(basis[k:], row[k:]))))
+            for i in range(k + 1, len(rest)):
+                factor = row[i] / pivot
+                rest[i] = [entry - factor * above for entry, above in zip(rest[i], row)]
+    return found

@@ -1,0 +1,66 @@
+"""Exact numbers: reading them from users, and rounding them to the safe side."""
+
+import math
+import numbers
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from flint import fmpq as Q
+
+from sosdelay.errors import ModelError
+
+Bound: TypeAlias = Q | None
+"""An upper limit; ``None`` is infinity."""
+
+
+def exact(value: Any, what: str) -> Q:
+    """The rational that a user means by ``value``: a float is the decimal that prints as it."""
+    if isinstance(value, Q):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise ModelError(
+            f"{what} is {value!r}, which is not a real rational number; give an integer, float or Fraction"
+        )
+    if isinstance(value, numbers.Rational):
+        return Q(int(value.numerator), int(value.denominator))
+    if not math.isfinite(value):
+        raise ModelError(f"{what} is {value}; give a finite number")
+    # sympy prints 15 digits of a float, so go through Python; numpy prints each width's own decimal.
+    is_sympy_double = hasattr(value, "_mpf_") and getattr(value, "_prec", 53) <= 53
+    return Q(*Fraction(str(float(value) if is_sympy_double else value)).as_integer_ratio())
+
+
+def exact_bound(value: Any, what: str) -> Bound:
+    """Like `exact`, for a limit that may be infinite and may not be negative."""
+    if value == math.inf:
+        return None
+    bound = exact(value, what)
+    if bound < 0:
+        raise ModelError(f"{what} is {value}, which is negative; give zero or more")
+    return bound
+
+
+def round_down(value: float | Q, digits: int = 6) -> Q:
+    """A short decimal, at most ``value``, that is no less than its own float."""
+    return -round_up(-value, digits)
+
+
+def round_up(value: float | Q, digits: int = 6) -> Q:
+    """A short decimal, at least ``value``, that is no more than its own float."""
+    target = value if isinstance(value, Q) else Q(*float(value).as_integer_ratio())
+    if target == 0:
+        return target
+    step = Q(10) ** (math.floor(math.log10(abs(float(target)))) + 1 - digits)
+    rounded = (target / step).ceil() * step
+    while Q(*float(rounded).as_integer_ratio()) < rounded:
+        rounded += step
+    return rounded
+
+
+def sqrt_up(value: Q) -> Q:
+    """A rational at least the square root of ``value``, within one part in a million, exact on squares."""
+    scale = value.q * 2**20
+    square = value.p * value.q * 4**20
+    root = square.isqrt()
+    return Q(root if root * root == square else root + 1, scale)

@@ -1,0 +1,180 @@
+"""The sparse polynomial type."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
+from typing import TypeAlias
+
+from sosdelay.poly.numbers import Q
+
+Monomial: TypeAlias = tuple[str, ...]
+"""Variable names in sorted order, one for each factor: x**2 * y is ``("x", "x", "y")``."""
+
+
+class Poly:
+    """A polynomial over the rationals. Treat it as immutable; no stored coefficient is zero."""
+
+    __slots__ = ("terms",)
+
+    def __init__(self, terms: Mapping[Monomial, Q]) -> None:
+        self.terms = {monomial: c for monomial, c in terms.items() if c}
+
+    @staticmethod
+    def variable(name: str) -> Poly:
+        return Poly({(name,): Q(1)})
+
+    @staticmethod
+    def monomial(names: Iterable[str]) -> Poly:
+        return Poly({tuple(sorted(names)): Q(1)})
+
+    @staticmethod
+    def of(value: Poly | Q | int) -> Poly:
+        return value if isinstance(value, Poly) else Poly({(): Q(value)})
+
+    @staticmethod
+    def collect(terms: Iterable[tuple[Monomial, Q]]) -> Poly:
+        """The sum of terms whose monomials may repeat."""
+        sums: dict[Monomial, Q] = {}
+        for monomial, c in terms:
+            sums[monomial] = sums[monomial] + c if monomial in sums else c
+        return Poly(sums)
+
+    def __add__(self, other: Poly | Q | int) -> Poly:
+        return total((self, Poly.of(other)))
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Poly:
+        return self * -1
+
+    def __sub__(self, other: Poly | Q | int) -> Poly:
+        return self + other * -1
+
+    def __rsub__(self, other: Q | int) -> Poly:
+        return -self + other
+
+    def __mul__(self, other: Poly | Q | int) -> Poly:
+        if not isinstance(other, Poly):
+            return Poly({monomial: c * other for monomial, c in self.terms.items()})
+        return Poly.collect(
+            (tuple(sorted(m + n)), a * b) for m, a in self.terms.items() for n, b in other.terms.items()
+        )
+
+    __rmul__ = __mul__
+
+    def __pow__(self, exponent: int) -> Poly:
+        result = ONE
+        for _ in range(exponent):
+            result = result * self
+        return result
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Poly) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    def __repr__(self) -> str:
+        def term(monomial: Monomial, c: Q) -> str:
+            powers = [name if k == 1 else f"{name}**{k}" for name, k in Counter(monomial).items()]
+            return "*".join(powers if c == 1 and powers else [str(c), *powers])
+
+        return " + ".join(term(m, c) for m, c in sorted(self.terms.items())).replace("+ -", "- ") or "0"
+
+    @property
+    def variables(self) -> set[str]:
+        return set().union(*self.terms)
+
+    @property
+    def constant(self) -> Q:
+        return self.terms.get((), Q(0))
+
+    def degree(self, names: Collection[str] | None = None) -> int:
+        """The total degree, counting only ``names`` if they are given."""
+        if names is None:
+            return max(map(len, self.terms), default=0)
+        return max((sum(name in names for name in monomial) for monomial in self.terms), default=0)
+
+    def part(self, degree: int, names: Collection[str]) -> Poly:
+        """The terms of exactly this degree in ``names``."""
+        return Poly({m: c for m, c in self.terms.items() if sum(name in names for name in m) == degree})
+
+    def gradient(self, names: Collection[str]) -> dict[str, Poly]:
+        """The partial derivatives by those of ``names`` that occur, in one pass."""
+        partials: dict[str, list[tuple[Monomial, Q]]] = defaultdict(list)
+        for monomial, c in self.terms.items():
+            for k, name in enumerate(monomial):
+                if name in names:
+                    partials[name].append((monomial[:k] + monomial[k + 1 :], c))
+        return {name: Poly.collect(terms) for name, terms in partials.items()}
+
+    def coefficients(self, names: Collection[str]) -> dict[Monomial, Poly]:
+        """This polynomial as one in ``names``, with coefficients in the other variables."""
+        groups: dict[Monomial, dict[Monomial, Q]] = defaultdict(dict)
+        for monomial, c in self.terms.items():
+            inside = tuple([name for name in monomial if name in names])
+            outside = tuple([name for name in monomial if name not in names]) if inside else monomial
+            groups[inside][outside] = c
+        return {monomial: Poly(terms) for monomial, terms in groups.items()}
+
+    def substitute(self, values: Mapping[str, Poly | Q | int]) -> Poly:
+        """Replace variables, all at once."""
+        if not values:
+            return self
+        parts = []
+        for monomial, coefficient in self.coefficients(values).items():
+            factor = ONE
+            for name in monomial:
+                factor = factor * values[name]
+            parts.append(coefficient * factor if monomial else coefficient)
+        return total(parts)
+
+
+ZERO = Poly({})
+ONE = Poly.of(1)
+Matrix: TypeAlias = Sequence[Sequence[Poly]]
+
+
+def total(polys: Iterable[Poly]) -> Poly:
+    """The sum, in time linear in the number of terms."""
+    return Poly.collect(term for poly in polys for term in poly.terms.items())
+
+
+def bilinear(matrix: Matrix, left: Sequence[Poly], right: Sequence[Poly]) -> Poly:
+    """``left' matrix right``."""
+    return total(
+        a * total(entry * b for entry, b in zip(row, right, strict=True))
+        for a, row in zip(left, matrix, strict=True)
+    )
+
+
+def quadratic(matrix: Matrix, vector: Sequence[Poly]) -> Poly:
+    """``vector' matrix vector``."""
+    return bilinear(matrix, vector, vector)
+
+
+def monomials(names: Iterable[str], lowest: int, highest: int) -> Iterator[Monomial]:
+    """Every monomial in ``names`` with a degree in this range."""
+    ordered = sorted(names)
+    for degree in range(lowest, highest + 1):
+        yield from combinations_with_replacement(ordered, degree)
+
+
+class Names:
+    """Hands out readable variable names that clash with none in use."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(taken)
+
+    def fresh(self, wish: str) -> str:
+        name, copy = wish, 1
+        while name in self._taken:
+            copy += 1
+            name = f"{wish}_{copy}"
+        self._taken.add(name)
+        return name
