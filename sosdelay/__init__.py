@@ -1,12 +1,17 @@
 """Proved delay margins and L2 gains for polynomial and LPV feedback loops."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosdelay.errors import CertificateError, ModelError, SolverError, SosdelayError
 from sosdelay.status import Status
 
 __version__ = "0.1.0"
+
+# A wheel holds problems/ inside the package; a checkout keeps it beside it.
+if not Path(__path__[0], "problems").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
 
 if TYPE_CHECKING:
     from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector

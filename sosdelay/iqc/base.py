@@ -122,6 +122,14 @@ class Multiplier(ABC):
         """Try to prove the multiplier valid for a delay of this rate; one sentence for each gap."""
         return []
 
+    def tuned(self, rate: Bound, time_scale: float) -> Multiplier:
+        """This multiplier with the settings that were left open chosen to suit a system."""
+        return self
+
+    def response(self, omega: float, delay: float, rate: float = 0) -> Any:
+        """The 2 by 2 Hermitian matrix at a frequency, on v and the loop-shifted w."""
+        raise ModelError(f"{self.name} is not a 2 by 2 frequency-domain multiplier; use one of pi1 to pi6")
+
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that rebuild it: integers, rationals, text, multipliers and lists of these."""
         return {}
