@@ -62,7 +62,7 @@ class Pi3Printed(Covering):
 
 @dataclass(frozen=True)
 class Pi3(Covering):
-    """The small disk for a constant delay: `Pi3Printed` with ``0.02 |x / (x + 2.175238)|**2`` more in pi11."""
+    """The small disk for a constant delay: `Pi3Printed` plus ``0.02 |x / (x + 2.175238)|**2`` in pi11."""
 
     kind: ClassVar[str] = "pi3"
     psi = _small_disk(
@@ -91,8 +91,8 @@ class _Varying(Filtered):
         return top * _RAMP[0](corner), _RAMP[1](corner)
 
 
-# Above min(omega, 1): with c = 1.125 the squared gain exceeds (W**2 + c**2 W) / (W**2 + c**2), W = omega**2.
-_RAMP = polynomial(1, 1.126, 1e-4), polynomial(1, 1.5, 1.125)
+# Its gain is above min(omega, 1), as its square is above (W**2 + 4 W) / (W**2 + 4) for W = omega**2.
+_RAMP = polynomial(1, 2.001, 1e-4), polynomial(1, 2, 2)
 
 
 @dataclass(frozen=True)
