@@ -4,7 +4,7 @@
     x2' = x1 - x2^3
     e   = d + 4.5 x1 - 1.5 x2
 
-The linearisation loses stability at 2.04523 s, so no margin can pass that.
+The linearisation loses stability at 2.04515 s, so no margin can pass that.
 
 Source: H. Pfifer and P. Seiler, "An Overview of Integral Quadratic Constraints for Delayed Nonlinear and
 Parameter-Varying Systems", first example.

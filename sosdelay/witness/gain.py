@@ -1,0 +1,122 @@
+"""Witnesses of gain: peaks of the frequency response, over a box of constant delays."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from sosdelay.model.plant import Plant
+from sosdelay.witness.frozen import Box, Frozen, Witness, frozen_models
+from sosdelay.witness.response import Response, frequency_grid
+from sosdelay.witness.roots import characteristic_roots
+
+TURN = 2 * math.pi
+PEAKS = 6  # local maxima of the grid that are refined
+RIPPLES = 40  # periods of the longest delay's ripple that the grid resolves
+FAR = 1e8  # times the model's speed: only the direct feedthrough is left here
+
+
+def gain_witness(plant: Plant, delays: Box) -> Witness | None:
+    """A lower bound on the worst L2 gain over the box; ``None`` without both inputs and outputs.
+
+    The bound holds for an unstable plant too, but is then finite; `instability` tells them apart.
+    """
+    if not (plant.inputs and plant.outputs):
+        return None
+    lower, upper = np.array([delays[delay.name] for delay in plant.delays], float).reshape(-1, 2).T
+    return max((_witness(model, lower, upper) for model in frozen_models(plant)), key=lambda w: w.value)
+
+
+@dataclass(frozen=True)
+class _Surface:
+    """The gain over frequency and over each delay's place, from 0 to 1, in its interval."""
+
+    response: Response
+    lower: np.ndarray
+    width: np.ndarray
+
+    def phases(self, frequencies: np.ndarray, places: np.ndarray) -> np.ndarray:
+        # One turn of phase is all that a wider interval, even an infinite one, can offer.
+        w = frequencies[:, None, None]
+        return w * self.lower + places * np.minimum(w * np.minimum(self.width, 1e200), TURN)
+
+    def __call__(self, frequencies: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return self.response.gains(frequencies, self.phases(frequencies, places))
+
+    def lattice(self, budget: int) -> tuple[np.ndarray, int]:
+        """Places that cover the box, and how many steps they take along each side."""
+        free = self.width > 0
+        steps = max(1, min(12, int(budget ** (1 / max(free.sum(), 1))) - 1))
+        sides = [np.linspace(0, 1, steps + 1) if is_free else [0.0] for is_free in free]
+        if free.sum() > 6:
+            return np.array([free * 0.0, free * 1.0, *np.diag(free * 1.0)]), steps
+        return np.array(list(product(*sides))), steps
+
+    def peak(self, grid: np.ndarray) -> tuple[float, float, np.ndarray]:
+        """The highest gain near the grid's local maxima, with its frequency and place."""
+        places, steps = self.lattice(40)
+        table = self(grid, places)
+        best = np.pad(table.max(1), 1)
+        tops = np.flatnonzero((best[1:-1] >= best[:-2]) & (best[1:-1] >= best[2:]))
+        tops = tops[np.argsort(-best[tops + 1], kind="stable")[:PEAKS]]
+        reach = np.maximum(grid[tops] - grid[np.maximum(tops - 1, 0)], np.diff(grid, append=grid[-1])[tops])
+        return self._climb(grid[tops], reach, places[table[tops].argmax(1)], 1 / steps)
+
+    def _climb(
+        self, centres: np.ndarray, reach: np.ndarray, places: np.ndarray, step: float
+    ) -> tuple[float, float, np.ndarray]:
+        """Zoom in on all the starting points together. The last best point is always among the trials."""
+        moves, _ = self.lattice(30)
+        moves = np.vstack([moves[:1] * 0, (2 * moves - 1) * (self.width > 0)]) if self.width.any() else moves
+        offsets, each = np.linspace(-1, 1, 13), np.arange(len(centres))
+        for _ in range(60):
+            frequencies = abs(centres[:, None] + reach[:, None] * offsets)
+            trials = np.clip(places[:, None] + step * moves, 0, 1)
+            table = self(frequencies.ravel(), trials.repeat(len(offsets), 0)).reshape(len(centres), -1)
+            i, j = np.divmod(table.argmax(1), len(moves))
+            centres, places, gains = frequencies[each, i], trials[each, j], table.max(1)
+            if np.all(gains - table.min(1) <= 1e-7 * gains.max()):
+                break
+            # With a delay free the peak may lie along a ridge, which a fast zoom would fall off.
+            shrink = 2 if self.width.any() else 6
+            reach, step = reach / shrink, step / shrink
+        top = gains.argmax()
+        return float(gains[top]), float(centres[top]), places[top]
+
+
+def _witness(model: Frozen, lower: np.ndarray, upper: np.ndarray) -> Witness:
+    response = Response(model.matrices, model.states)
+    surface = _Surface(response, lower, upper - lower)
+    gain, frequency, place = surface.peak(
+        _grid(model, surface, lower, np.where(upper < math.inf, upper, lower))
+    )
+    if (steady := surface(np.zeros(1), place[None]).item()) >= gain * (1 - 1e-12):
+        gain, frequency = steady, 0.0
+    delays = surface.phases(np.array([frequency]), place)[0, 0] / frequency if frequency else lower
+    if frequency > FAR * (model.speed or 1.0) / 2:
+        frequency = math.inf
+    where = "".join(f", {name} = {tau:.6g}" for name, tau in zip(model.delays, delays))
+    return Witness(gain, f"{model.text} has a gain of {gain:.6g} at {frequency:.3g} rad/s{where}", frequency)
+
+
+def _grid(model: Frozen, surface: _Surface, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    corners = dict.fromkeys([tuple(upper), tuple(lower)])
+    roots = [model.undelayed_roots, *(characteristic_roots(model, c)[0] for c in corners if any(c))]
+    grid = frequency_grid(model, np.concatenate(roots), per_decade=24)
+    parts = [grid, np.array([0, 1e-4 * grid[0]])]
+    far = FAR * (model.speed or 1.0)
+    if longest := upper.max(initial=0.0):
+        ripple = TURN / longest * np.linspace(0, RIPPLES, 12 * RIPPLES + 1)
+        parts += [
+            ripple[ripple < 10 * grid[-1]],
+            ripple[:25],
+            far + ripple[: 25 if len(upper) == 1 else None],
+        ]
+        if ripple[-1] < grid[-1]:
+            # Beyond the resolved ripples, the tallest is next to the peak of their envelope.
+            envelope = _Surface(surface.response, lower * 0, np.where(upper > 0, math.inf, 0))
+            parts.append(abs(envelope.peak(grid)[1] + ripple[:49] - ripple[24]))
+    else:
+        parts.append(np.array([far]))
+    return np.unique(np.concatenate(parts))
