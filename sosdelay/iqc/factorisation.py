@@ -31,6 +31,12 @@ class Factorisation:
         psi = self.psi(omega)
         return psi.conj().T @ self.M @ psi
 
+    def rounded(self, digits: int = 11) -> tuple[np.ndarray, ...]:
+        """(A, B, C, D) as decimals, each with this many digits in its largest entry."""
+        parts = (self.A, self.B, self.C, self.D)
+        largest = (abs(part).max(initial=0) or 1 for part in parts)
+        return tuple(part.round(digits - int(np.ceil(np.log10(top)))) for part, top in zip(parts, largest))
+
 
 def stable_part(Pi: Any) -> Factorisation:
     """Factorise a multiplier through its stable part. The factor is tall, and in general not hard.

@@ -142,5 +142,5 @@ def hurwitz(p: fmpq_poly) -> bool:
         if upper[0] * lower[0] <= 0:
             return False
         ratio = upper[0] / lower[0]
-        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], 0])]
+        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], Q(0)])]
     return bool(coefficients)

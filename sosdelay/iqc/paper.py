@@ -125,15 +125,13 @@ class Pi6(_Varying):
     def factors(self, rate: Bound) -> tuple[Filter, Rows]:
         numerator, denominator = self.weight(rate, Q(1, 2))
         phi = Filter.companion([numerator], denominator)
+        # The outputs are e and -c. The error is at most 0.735 |x**3 / poles| on the axis.
         poles = polynomial(1, 9, 36, 60)
         pade = Filter.companion([polynomial(0.75, 0, 0, 0), (poles - polynomial(3, -24, 60)) / 2], poles)
         A = [[*row, 0, 0, 0] for row in phi.A] + [[0, 0, *row] for row in pade.A]
         B = [[*row, 0] for row in phi.B + pade.B]
         C = [[*phi.C[0], 0, 0, 0], [0, 0, *pade.C[0]], [0, 0, *pade.C[1]]]
         D = [[*phi.D[0], 0], [*pade.D[0], 0], [*pade.D[1], 1]]
-        t, zero = _SPLIT, Q(0)
+        t, zero = Q(1, 8), Q(0)
         M = ((1 + t, zero, zero), (zero, 1 + 1 / t, zero), (zero, zero, Q(-1)))
         return Filter.of(A, B, C, D, self.name), M
-
-
-_SPLIT = Q(1, 20)

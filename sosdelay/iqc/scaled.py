@@ -40,9 +40,11 @@ class Scaled(Multiplier):
     poles: tuple[Q, ...] | None
 
     def __init__(self, multiplier: Multiplier | str, weight: Any = None, poles: Any = None) -> None:
-        from sosdelay.iqc.registry import resolve
+        inner = multiplier
+        if isinstance(inner, str):
+            from sosdelay.iqc.registry import resolve
 
-        inner = resolve(multiplier) if isinstance(multiplier, str) else multiplier
+            inner = resolve(inner)
         if not isinstance(inner, Multiplier) or isinstance(inner, Scaled):
             raise ModelError(
                 f"{inner} cannot be scaled; give an unscaled multiplier, or a name such as 'pi2'"
