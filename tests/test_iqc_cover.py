@@ -218,8 +218,8 @@ def test_a_fit_follows_its_data():
         {"centre": [0, 0, 0]},
         {"omega_tau": [1, 2]},
         {"omega_tau": [-1, 2, 3]},
-        {"omega_tau": [1, 2, 3], "centre": [0, 0]},
-        {"omega_tau": [1, 2, 3], "radius": np.nan},
+        {"omega_tau": [1, 2, 3, 4], "centre": [0, 0]},
+        {"omega_tau": [1, 2, 3, 4], "radius": np.nan},
     ],
 )
 def test_bad_data_is_refused(options):

@@ -19,7 +19,7 @@ _CORNER = np.pi
 """Where the delay's arc becomes a half circle. Powers are taken of omega tau over this, to keep them tame."""
 
 
-def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: int = 2) -> SpectralFactor:
+def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: int = 3) -> SpectralFactor:
     """A rational multiplier for constant delays, from the disks that it should resemble.
 
     The centre is fitted by least squares; it need not be stable. A linear program then finds a tight
@@ -49,7 +49,7 @@ def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: in
 
     Examples
     --------
-    >>> fit(order=3).assumptions(0)
+    >>> fit().assumptions(0)
     []
     """
     if isinstance(order, bool) or not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
