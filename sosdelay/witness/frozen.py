@@ -81,6 +81,19 @@ class Frozen:
     def undelayed_roots(self) -> np.ndarray:
         return np.linalg.eigvals(self.A.sum(0))
 
+    @cached_property
+    def blocks(self) -> list[Frozen]:
+        """The distinct groups of states that drive each other. Their roots are all the model's roots."""
+        from scipy.sparse.csgraph import connected_components
+
+        _, labels = connected_components(self.A.any(0), connection="strong")
+        blocks = []
+        for label in np.unique(labels):
+            index = {int(state): i for i, state in enumerate(np.flatnonzero(labels == label))}
+            inside = [(k, index[i], index[j], c) for k, i, j, c in self.entries if i in index and j in index]
+            blocks.append(Frozen(len(index), 0, 0, self.delays, tuple(sorted(inside)), self.text))
+        return list(dict.fromkeys(blocks))
+
 
 def frozen_models(plant: Plant) -> Iterator[Frozen]:
     """The linearisation at several fixed values of its parameters and uncertainties, the extremes first."""

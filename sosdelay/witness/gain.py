@@ -12,8 +12,9 @@ from sosdelay.witness.response import Response, frequency_grid
 from sosdelay.witness.roots import characteristic_roots
 
 TURN = 2 * math.pi
-PEAKS = 6  # local maxima of the grid that are refined
+PEAKS = 48  # local maxima of the grid that are refined
 RIPPLES = 40  # periods of the longest delay's ripple that the grid resolves
+FOREVER = 1e200  # an infinite delay that zero frequency can still multiply
 FAR = 1e8  # times the model's speed: only the direct feedthrough is left here
 
 
@@ -39,7 +40,7 @@ class _Surface:
     def phases(self, frequencies: np.ndarray, places: np.ndarray) -> np.ndarray:
         # One turn of phase is all that a wider interval, even an infinite one, can offer.
         w = frequencies[:, None, None]
-        return w * self.lower + places * np.minimum(w * np.minimum(self.width, 1e200), TURN)
+        return w * self.lower + places * np.minimum(w * self.width, TURN)
 
     def __call__(self, frequencies: np.ndarray, places: np.ndarray) -> np.ndarray:
         return self.response.gains(frequencies, self.phases(frequencies, places))
@@ -67,34 +68,50 @@ class _Surface:
         self, centres: np.ndarray, reach: np.ndarray, places: np.ndarray, step: float
     ) -> tuple[float, float, np.ndarray]:
         """Zoom in on all the starting points together. The last best point is always among the trials."""
-        moves, _ = self.lattice(30)
-        moves = np.vstack([moves[:1] * 0, (2 * moves - 1) * (self.width > 0)]) if self.width.any() else moves
-        offsets, each = np.linspace(-1, 1, 13), np.arange(len(centres))
-        for _ in range(60):
-            frequencies = abs(centres[:, None] + reach[:, None] * offsets)
-            trials = np.clip(places[:, None] + step * moves, 0, 1)
-            table = self(frequencies.ravel(), trials.repeat(len(offsets), 0)).reshape(len(centres), -1)
+        free = self.width > 0
+        moves = np.unique([free * 0.0, *((2 * self.lattice(9)[0] - 1) * free)], axis=0)
+        offsets, zoom = np.linspace(-1, 1, 9 if free.any() else 17), np.ones(len(centres))
+        for _ in range(100):
+            each = np.arange(len(centres))
+            frequencies = abs(centres[:, None] + (zoom * reach)[:, None] * offsets)
+            trials = places[:, None] + zoom[:, None, None] * step * moves
+            whole_turn = centres[:, None, None] * self.width >= TURN
+            trials = np.where(whole_turn, trials % 1, trials.clip(0, 1))
+            table = self(frequencies.ravel(), trials.repeat(len(offsets), 0)).reshape(len(each), -1)
             i, j = np.divmod(table.argmax(1), len(moves))
-            centres, places, gains = frequencies[each, i], trials[each, j], table.max(1)
-            if np.all(gains - table.min(1) <= 1e-7 * gains.max()):
+            gains, spread = table.max(1), np.ptp(table, axis=1)
+            # A start that reached the edge of its trials may be on a ridge, and must travel on.
+            edge = (abs(offsets[i]) == 1) | (abs(trials[each, j] - places) > 0.99 * step * zoom[:, None]).any(
+                1
+            )
+            zoom = zoom / np.where(edge, 1.1, 2 if free.any() else 8)
+            centres, places = frequencies[each, i], trials[each, j]
+            hopeful = (gains + 3 * spread >= gains.max()) & (spread > 1e-7 * gains.max())
+            if not hopeful.any():
                 break
-            # With a delay free the peak may lie along a ridge, which a fast zoom would fall off.
-            shrink = 2 if self.width.any() else 6
-            reach, step = reach / shrink, step / shrink
+            keep = hopeful | (each == gains.argmax())
+            centres, places, reach, zoom, gains = (a[keep] for a in (centres, places, reach, zoom, gains))
         top = gains.argmax()
         return float(gains[top]), float(centres[top]), places[top]
 
 
 def _witness(model: Frozen, lower: np.ndarray, upper: np.ndarray) -> Witness:
-    response = Response(model.matrices, model.states)
-    surface = _Surface(response, lower, upper - lower)
-    gain, frequency, place = surface.peak(
-        _grid(model, surface, lower, np.where(upper < math.inf, upper, lower))
+    speed = model.speed or 1.0
+    # Beside a root on the axis, round-off could pass for gain. Values further right are bounds too.
+    marginal = abs(model.undelayed_roots.real).min() < 1e-13 * speed
+    response = Response(model.matrices, model.states, damping=1e-9 * speed * marginal)
+    surfaces = [_Surface(response, lower, np.minimum(upper - lower, FOREVER))]
+    finite = np.where(upper < math.inf, upper, lower)
+    grid = _grid(model, surfaces[0], lower, finite)
+    if surfaces[0].width.any():  # A long, flat ridge often ends at a corner, too far away to climb to.
+        surfaces += [_Surface(response, corner, 0 * corner) for corner in (finite, lower)]
+    (gain, frequency, place), surface = max(
+        ((s.peak(grid), s) for s in surfaces), key=lambda pair: pair[0][0]
     )
     if (steady := surface(np.zeros(1), place[None]).item()) >= gain * (1 - 1e-12):
         gain, frequency = steady, 0.0
-    delays = surface.phases(np.array([frequency]), place)[0, 0] / frequency if frequency else lower
-    if frequency > FAR * (model.speed or 1.0) / 2:
+    delays = surface.phases(np.array([frequency]), place)[0, 0] / frequency if frequency else surface.lower
+    if frequency > FAR * speed / 2:
         frequency = math.inf
     where = "".join(f", {name} = {tau:.6g}" for name, tau in zip(model.delays, delays))
     return Witness(gain, f"{model.text} has a gain of {gain:.6g} at {frequency:.3g} rad/s{where}", frequency)
@@ -114,8 +131,8 @@ def _grid(model: Frozen, surface: _Surface, lower: np.ndarray, upper: np.ndarray
             far + ripple[: 25 if len(upper) == 1 else None],
         ]
         if ripple[-1] < grid[-1]:
-            # Beyond the resolved ripples, the tallest is next to the peak of their envelope.
-            envelope = _Surface(surface.response, lower * 0, np.where(upper > 0, math.inf, 0))
+            # Of many ripples, the tallest is next to the peak of their envelope.
+            envelope = _Surface(surface.response, lower * 0, np.where(upper > 0, FOREVER, 0))
             parts.append(abs(envelope.peak(grid)[1] + ripple[:49] - ripple[24]))
     else:
         parts.append(np.array([far]))

@@ -29,10 +29,10 @@ def low_rank(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Response:
     """The model cut open at its delays. One Schur form makes each frequency a triangular solve.
 
-    ``owners`` says which delay each of the cut channels belongs to.
+    ``owners`` says which delay each of the cut channels belongs to. ``damping`` moves every root left.
     """
 
-    def __init__(self, matrices: np.ndarray, states: int) -> None:
+    def __init__(self, matrices: np.ndarray, states: int, damping: float = 0.0) -> None:
         from scipy.linalg import schur
 
         n = states
@@ -42,7 +42,7 @@ class Response:
         into = np.hstack([*(left for left, _ in factors), M[:, n:]])
         out = np.vstack([*(right for _, right in factors), M[n:]])
         r = len(self.owners)
-        self._T, U = schur(M[:n, :n], output="complex")
+        self._T, U = schur(M[:n, :n] - damping * np.eye(n), output="complex")
         self._B, self._C = U.conj().T @ into[:n], out[:, :n] @ U
         self._D = np.block([[np.zeros((r, r)), out[:r, n:]], [into[n:]]])
 
@@ -61,9 +61,12 @@ class Response:
         r = len(self.owners)
         P = self.open(frequencies)[:, None]
         lags = np.exp(-1j * phases[..., self.owners, None]) - SHIFT
-        # A lag one rounding error short of unit size keeps the loop invertible at a root on the axis.
-        loop = np.eye(r) * (1 + 1e-15j) - lags * P[..., :r, :r]
-        closed = P[..., r:, r:] + P[..., r:, :r] @ np.linalg.solve(loop, lags * P[..., :r, r:])
+        loop, forcing = np.eye(r) - lags * P[..., :r, :r], lags * P[..., :r, r:]
+        try:
+            channels = np.linalg.solve(loop, forcing)
+        except np.linalg.LinAlgError:  # a root exactly on the axis, where any gain is a lower bound
+            channels = np.linalg.pinv(loop) @ forcing
+        closed = P[..., r:, r:] + P[..., r:, :r] @ channels
         return np.linalg.norm(closed, 2 if min(closed.shape[-2:]) > 1 else "fro", axis=(-2, -1))
 
 

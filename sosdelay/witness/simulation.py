@@ -152,6 +152,8 @@ class _Equation:
     def __init__(
         self, plant: Plant, past: Past, delay: Any, inputs: Any, parameters: Any, uncertainties: Any
     ) -> None:
+        if not plant.inputs and np.isscalar(inputs) and inputs != 0:
+            raise ModelError(f"inputs is {inputs!r}, but the system has none; give the System inputs=")
         self._plant, self._past = plant, past
         delays = [d.name for d in plant.delays]
         self._delays = signal(delay, delays, "delay")
@@ -206,7 +208,10 @@ class _Equation:
         row[first + len(self._functions) :] = np.concatenate([x, self._parameters(t)])
         for k, (u, function) in enumerate(zip(self._plant.uncertainties, self._functions)):
             if t >= 0 or not isinstance(u.operator, NormBounded):
-                row[first + k] = function(self._arguments[k](table.ravel())[0])
+                argument = self._arguments[k](table.ravel())[0]
+                row[first + k] = function(argument)
+                if math.isnan(row[first + k]) and math.isfinite(argument):
+                    raise ModelError(f"the function for {u.operator} is nan at {argument:g}; return a number")
         return row
 
 

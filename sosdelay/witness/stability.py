@@ -72,8 +72,11 @@ def _intersection(
 
 @lru_cache(maxsize=128)
 def _locus(model: Frozen, ray: Ray) -> Locus:
-    degree = _affordable_degree(model, ray, MAX_EXACT_COST)
-    return swept_locus(model, ray) if degree is None else algebraic_locus(model, ray, degree)
+    if (degree := _affordable_degree(model, ray, MAX_EXACT_COST)) is not None:
+        return algebraic_locus(model, ray, degree)
+    if model.blocks[0].states < model.states:
+        return sum((_locus(block, ray) for block in model.blocks), Locus())
+    return swept_locus(model, ray)
 
 
 def _affordable_degree(model: Frozen, ray: Ray, cost: int) -> int | None:
@@ -112,8 +115,7 @@ def _along_rays(
 
 def _at_corners(model: Frozen, box: Sequence[tuple[float, float]]) -> list[tuple[Sequence[float], Failure]]:
     """Rays can miss a box of several delays, and a sweep says nothing once roots start on the axis."""
-    equal = _locus(model, (1,) * len(box))
-    if len(box) > 1 or (equal.on_axis and not equal.crossings):
+    if len(box) > 1 or _locus(model, (1,) * len(box)).on_axis:
         ends = [dict.fromkeys(end for end in (upper, lower) if end < math.inf) for lower, upper in box]
         for corner in islice(product(*ends), 8):
             roots, errors = characteristic_roots(model, corner)

@@ -1,0 +1,114 @@
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from pytest import approx
+from scipy.special import lambertw
+
+import sosdelay as sd
+from sosdelay.poly import ZERO, Poly
+from sosdelay.witness import evaluator
+
+x, y, d, rho = sp.symbols("x y d rho")
+delayed = sd.Delay("tau")
+INTEGRATOR = sd.System({x: -delayed(x)})
+
+
+def test_the_method_of_steps():
+    times = np.array([-0.5, 0, 0.3, 1.7, 4.2, 6])
+    truth = [sum((-1) ** k * max(t - k + 1, 0) ** k / math.factorial(k) for k in range(8)) for t in times]
+    trajectory = sd.simulate(INTEGRATOR, 1, 1, 6)
+    assert trajectory(times)[:, 0] == approx(truth, abs=1e-6)
+    assert trajectory[x] == approx(trajectory(trajectory.t)[:, 0])
+    assert trajectory.states == ("x",) and trajectory.t[-1] == 6 and not trajectory.escaped
+
+
+@pytest.mark.parametrize("tau", [0, 1e-9, 1e-3, 0.3])
+@pytest.mark.parametrize("rtol", [1e-5, 1e-9])
+def test_error_control_with_delays_shorter_than_the_step(tau, rtol):
+    root = lambertw(-tau).real / tau if tau else -1
+    trajectory = sd.simulate(INTEGRATOR, tau, lambda t: math.exp(root * t), 4, rtol=rtol)
+    assert trajectory["x"] == approx(np.exp(root * trajectory.t), rel=30 * rtol)
+    assert len(trajectory.t) < 300
+
+
+def test_a_vanishing_delay():
+    # The pantograph equation x' = -x(t / 2) has an entire power series.
+    truth = sum((-3) ** k / math.factorial(k) / 2 ** (k * (k - 1) / 2) for k in range(20))
+    assert sd.simulate(INTEGRATOR, {delayed: lambda t: t / 2}, 1, 3)(3) == approx([truth], abs=1e-6)
+
+
+@pytest.mark.parametrize("period", [1.9, 2.1])
+def test_a_sawtooth_delay_is_sample_and_hold(period):
+    trajectory = sd.simulate(INTEGRATOR, lambda t: t % period, 1, 5.5 * period)
+    assert trajectory(period * np.arange(6))[:, 0] == approx((1 - period) ** np.arange(6), rel=3e-5)
+
+
+def test_inputs_start_at_zero_and_may_jump():
+    system = sd.System({x: delayed(d), y: d}, inputs=[d], outputs=[x + d])
+    trajectory = sd.simulate(system, 1, 0, 3, lambda t: 1.0 if t < 1.234 else 0.0)
+    assert trajectory([1, 2, 3]) == approx(np.array([[0, 1], [1, 1.234], [1.234, 1.234]]), abs=1e-5)
+    assert sd.simulate(system, 1, {y: 1}, 3, {d: 2}).outputs[-1] == approx([6])
+
+
+def test_an_equilibrium_away_from_the_origin():
+    wright = sd.simulate(sd.problems.load("wright"), 1, 0.2, 5)
+    system = sd.System({x: (1 - delayed(x)) * x}, outputs=[x**2], equilibrium={x: 1})
+    hutchinson = sd.simulate(system, 1, {x: 1.2}, 5)
+    assert hutchinson([-1, 2, 5]) == approx(1 + wright([-1, 2, 5]))
+    assert hutchinson.outputs == approx(hutchinson.x**2)
+
+
+def test_parameters_and_uncertainties():
+    system = sd.System({x: -x / rho, y: delayed(rho) * x}, parameters={rho: (1, 9)})
+    trajectory = sd.simulate(system, 1, [1, 0], 2, parameters={rho: lambda t: 2 + t})
+    assert trajectory(2) == approx([0.5, 4 - 2 * math.log(2)])
+    sector, bounded = sd.Sector(0, 1), sd.NormBounded(1)
+    system = sd.System({x: delayed(sector(x)), y: delayed(bounded(y))})
+    trajectory = sd.simulate(system, 1, 1, 1, uncertainties={sector: math.tanh, bounded: abs})
+    assert trajectory(1) == approx([1 + math.tanh(1), 1])
+
+
+@pytest.mark.parametrize("power", [2, 7])
+def test_finite_escape(power):
+    trajectory = sd.simulate(sd.System({x: x**power}), 0, 1, 5)
+    assert trajectory.escaped and "escapes" in repr(trajectory)
+    assert trajectory.t[-1] == approx(1 / (power - 1), rel=1e-4)
+    with pytest.raises(sd.ModelError, match="escapes"):
+        trajectory(2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"delay": -1}, "negative"),
+        ({"delay": lambda t: 1 - t}, "negative"),
+        ({"delay": lambda t: math.nan if t > 1 else 1}, "delay is nan at t = 1"),
+        ({"delay": {}}, "no value for tau"),
+        ({"history": [1, 2]}, "history is"),
+        ({"history": {y: 1}}, "history names y"),
+        ({"history": x}, "history is x"),
+        ({"t_end": math.nan}, "t_end"),
+        ({"rtol": 0}, "rtol"),
+        ({"inputs": {d: 1}}, "inputs names d"),
+        ({"inputs": 1}, "inputs is 1"),
+        ({"system": sd.System({x: -rho * x}, parameters={rho: (1, 2)})}, "no value for rho"),
+        ({"system": sd.System({x: -sd.Sector(1, 2)(x)})}, "no function for Sector"),
+        (
+            {"system": sd.System({x: -(s := sd.Sector(1, 2))(x)}), "uncertainties": {s: lambda v: math.nan}},
+            "nan",
+        ),
+    ],
+)
+def test_bad_input(changes, message):
+    with pytest.raises(sd.ModelError, match=message):
+        sd.simulate(**{"system": INTEGRATOR, "delay": 1, "history": 1, "t_end": 2} | changes)
+
+
+def test_evaluator():
+    a, b = Poly.variable("a"), Poly.variable("b")
+    evaluate = evaluator([a * a * b - 1, ZERO, b], ["a", "b"])
+    assert evaluate([2, 3]).tolist() == [11, 0, 3]
+    assert evaluate(np.ones((4, 5, 2))).shape == (4, 5, 3)
+    assert evaluator([], ["a"])([1]).shape == (0,)
