@@ -110,8 +110,8 @@ def simulate(
     --------
     >>> import sosdelay as sd
     >>> trajectory = sd.simulate(sd.System.linear(0, -1), delay=1, history=1, t_end=2)
-    >>> trajectory([-1, 1, 2]).round(6).ravel().tolist()
-    [1.0, 0.0, -0.5]
+    >>> trajectory([-1, 0.5, 2]).round(6).ravel().tolist()
+    [1.0, 0.5, -0.5]
     """
     plant = plant_of(system)
     t_end, rtol = _positive(t_end, "t_end"), max(_positive(rtol, "rtol"), 1e-13)
