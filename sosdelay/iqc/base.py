@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from sosdelay.errors import ModelError
 from sosdelay.poly import ZERO, Bound, Matrix, Poly, Q
@@ -87,18 +87,31 @@ class Constraint:
     """What regional claims need; ``None`` rules them out."""
 
 
+class Cost(NamedTuple):
+    """``length`` times the largest value that ``signals' weight signals`` takes over the history."""
+
+    length: Poly
+    weight: Matrix
+    signals: Sequence[Poly]
+
+
 @dataclass(frozen=True)
 class Reach:
     """How large a constraint's variables and its constant can be while the state stays in a ball."""
 
     limits: Sequence[tuple[Poly, Poly]] = ()
     """Pairs (p, signal): p is at most the largest ``signal**2`` that the ball allows."""
-    costs: Sequence[tuple[Callable[[Sequence[Poly]], Poly], Sequence[Poly]]] = ()
-    """Pairs (cost, signals): the constant is at most the sum of the costs, each at its worst signals."""
+    costs: Sequence[Cost] = ()
+    """The constant is at most the sum of these."""
     start: dict[str, Poly] = field(default_factory=dict)
     """Initial values of states that may be chosen freely."""
     smooth: bool = False
     """Whether a cost holds the state's derivative, which a bound on the history does not limit."""
+
+
+def check_count(value: Any, what: str, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+        raise ModelError(f"{what} is {value!r}; give a whole number from {least} to {most}")
 
 
 class Multiplier(ABC):

@@ -142,7 +142,8 @@ class Plant:
         for name in self.sources:
             check_name(name, "a symbol")
         echoes = [echo_name(source, delay.name) for delay in self.delays for source in self.sources]
-        for names, kind in (([d.name for d in self.delays], "delays"), ([*self.sources, *echoes], "variables")):
+        operators = [*(d.name for d in self.delays), *(u.name for u in self.uncertainties)]
+        for names, kind in ((operators, "delays"), ([*self.sources, *echoes], "variables")):
             for name, count in Counter(names).items():
                 if count > 1:
                     raise ModelError(

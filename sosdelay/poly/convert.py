@@ -9,9 +9,7 @@ import sympy as sp
 
 from sosdelay.errors import ModelError
 from sosdelay.poly.numbers import Q, exact
-from sosdelay.poly.polynomial import ONE, Poly, total
-
-MAX_DEGREE = 24
+from sosdelay.poly.polynomial import MAX_DEGREE, ONE, Poly, total
 
 
 def expression(value: Any, what: str) -> sp.Expr:

@@ -9,6 +9,9 @@ from typing import TypeAlias
 
 from sosdelay.poly.numbers import Q
 
+MAX_DEGREE = 24
+"""Of any polynomial in a model."""
+
 Monomial: TypeAlias = tuple[str, ...]
 """Variable names in sorted order, one for each factor: x**2 * y is ``("x", "x", "y")``."""
 

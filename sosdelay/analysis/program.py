@@ -1,0 +1,110 @@
+"""The dissipation inequality as a sum-of-squares program, and its solutions as pieces of a proof."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from sosdelay.certificate.record import Box, Gram, Piece
+from sosdelay.clock import Clock
+from sosdelay.dissipation.cases import Case, cases, range_degrees
+from sosdelay.dissipation.conditions import Condition
+from sosdelay.dissipation.field import Field
+from sosdelay.iqc.base import Window
+from sosdelay.model.loop import Loop
+from sosdelay.model.operators import rate_of
+from sosdelay.poly import ZERO, Matrix, Poly, Q
+from sosdelay.sos.compiled import Compiled, Point
+from sosdelay.sos.problem import Problem, datum, split_terms
+from sosdelay.sos.search import Search
+
+
+def open_windows(loop: Loop, box: Box) -> tuple[dict[str, Window], dict[str, Q]]:
+    """Windows whose ends are data, and the data. Boxes with equal windows share one compiled program."""
+    windows, values = {}, {}
+    for delay in loop.plant.delays:
+        name, (lower, upper) = delay.name, box[delay.name]
+        longest, inverse = None if upper is None else ZERO, None
+        if upper:
+            longest, inverse = datum(f"upper {name}"), datum(f"inverse {name}")
+            values |= {f"upper {name}": upper, f"inverse {name}": 1 / upper}
+        shortest = ZERO if lower == 0 else datum(f"upper {name}" if lower == upper else f"lower {name}")
+        values[f"lower {name}"] = lower
+        windows[name] = Window(name, rate_of(delay), shortest, longest, inverse)
+    return windows, values
+
+
+class Program:
+    """Conditions with unknown weights, compiled on first use and then only refilled."""
+
+    def __init__(self, sparse: bool, solver: str, clock: Clock) -> None:
+        self.problem, self.search, self.clock = Problem(sparse), Search(solver, clock), clock
+        self.weights: dict[str, Matrix] = {}
+        self.degrees: dict[str, dict[str, int]] = {}
+        self.obstacle = ""
+        """Why no data can make it feasible, if the reduction shows that."""
+        self._cases: dict[int, tuple[Case, list[str]]] = {}
+        self._compiled: Compiled | None = None
+
+    def psd(self, name: str, size: int) -> Matrix:
+        self.weights[name] = self.problem.psd(size)
+        return self.weights[name]
+
+    def free(self, name: str, rows: int, columns: int) -> Matrix:
+        self.weights[name] = [[self.problem.unknown() for _ in range(columns)] for _ in range(rows)]
+        return self.weights[name]
+
+    def require(self, extended: Field, conditions: Iterable[Condition]) -> None:
+        for condition in conditions:
+            self.degrees[condition.name] = range_degrees(extended, condition)
+            for case in cases(extended, condition, self.degrees[condition.name]):
+                self.clock.check()
+                factors = _useful_factors(case)
+                domain = [case.domain[name] for name in factors]
+                self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
+
+    def solve(self, values: Mapping[str, Q], minimise: bool = False) -> Point | None:
+        if self._compiled is None:
+            self._compiled = Compiled(self.problem, values, self.clock)
+            self.obstacle = self._lost_strictness(self._compiled)
+        with self.clock.phase("compile"):
+            pencil = None if self.obstacle else self._compiled.fill(values)
+        if pencil is None:
+            self.obstacle = self.obstacle or "no storage function of this shape can meet the conditions"
+            return None
+        return self.search.cheapest(pencil, 2e-4) if minimise else self.search.interior(pencil)
+
+    def _lost_strictness(self, compiled: Compiled) -> str:
+        bases: dict[int, list[tuple[str, ...]]] = {square: [] for square in self._cases}
+        for block in compiled.blocks:
+            bases.get(block.square, []).extend(block.basis)
+        for square, (case, _) in self._cases.items():
+            if case.lacks(bases[square]):
+                return f"no storage function of this shape meets {case.name.split(',')[0]} strictly"
+        return ""
+
+    def completed(self, piece: Piece, point: Point) -> Piece:
+        """``piece`` with this program's weights and Gram matrices added, exactly."""
+        grams = {}
+        for square, (case, factors) in self._cases.items():
+            multipliers = self.problem.squares[square].multipliers
+            squares = {None: square} | {factors[position]: other for position, other in multipliers.items()}
+            grams[case.name] = [Gram(name, *gram) for name, k in squares.items() for gram in point.grams[k]]
+        weights = {
+            name: [[point.value(entry).constant for entry in row] for row in matrix]
+            for name, matrix in self.weights.items()
+        }
+        return replace(
+            piece,
+            weights={**piece.weights, **weights},
+            degrees={**piece.degrees, **self.degrees},
+            grams={**piece.grams, **grams},
+        )
+
+
+def _useful_factors(case: Case) -> list[str]:
+    """The polynomials of the domain that can help. A quadratic form that holds near zero holds everywhere."""
+    terms = [[name for name in monomial if name not in case.sweeps] for monomial in split_terms(case.poly)]
+    has_constant = not all(terms)
+    bent = {name for term in terms if has_constant or len(term) != 2 for name in term}
+    return [name for name, factor in case.domain.items() if factor.variables & bent]

@@ -1,0 +1,56 @@
+"""The one record that every solver takes, and the one that it gives back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class SDP:
+    """Minimise ``cost @ y`` while every block of ``offset + matrix @ y`` is positive semidefinite.
+
+    A block takes one row for each entry of its upper triangle, column by column.
+    """
+
+    cost: np.ndarray
+    matrix: sparse.csr_array
+    offset: np.ndarray
+    sizes: Sequence[int]
+    tolerance: float = 1e-8
+
+    def squares(self) -> Iterator[tuple[int, sparse.csr_array, np.ndarray]]:
+        """Each block's size, with its rows of ``matrix`` and ``offset`` for the whole square."""
+        for size, rows in zip(self.sizes, square_rows(self.sizes)):
+            yield size, self.matrix[rows.ravel()], self.offset[rows.ravel()]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's last iterate, if it has one. Its ``remark`` is for messages and decides nothing."""
+
+    y: np.ndarray | None
+    remark: str
+
+
+@cache
+def _triangle(size: int) -> np.ndarray:
+    i, j = np.indices((size, size))
+    return np.maximum(i, j) * (np.maximum(i, j) + 1) // 2 + np.minimum(i, j)
+
+
+def square_rows(sizes: Sequence[int]) -> Iterator[np.ndarray]:
+    """For each block, the square array of the rows that hold its entries."""
+    start = 0
+    for size in sizes:
+        yield start + _triangle(size)
+        start += size * (size + 1) // 2
+
+
+def entry_positions(sizes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each row stands in the block-diagonal matrix."""
+    starts = np.cumsum([0, *sizes])
+    j, i = np.hstack([np.array(np.tril_indices(size)) + start for size, start in zip(sizes, starts)])
+    return i, j

@@ -1,0 +1,34 @@
+"""Clarabel, called directly."""
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from sosdelay.solvers.sdp import SDP, Answer, entry_positions
+
+
+def solve(sdp: SDP, seconds: float) -> Answer:
+    i, j = entry_positions(sdp.sizes)
+    weights = np.where(i == j, 1, np.sqrt(2))
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.time_limit = seconds
+    settings.max_iter = 80
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = sdp.tolerance
+    settings.chordal_decomposition_enable = False  # The compiler has split the blocks already.
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix((len(sdp.cost),) * 2),
+        sdp.cost,
+        sparse.csc_matrix(sparse.diags_array(-weights) @ sdp.matrix),
+        weights * sdp.offset,
+        [clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1) for n in sdp.sizes],
+        settings,
+    )
+    try:
+        solution = solver.solve()
+    except BaseException as error:
+        # A failed eigenvalue routine is a Rust panic, whose class can be neither imported nor an Exception.
+        if type(error).__name__ != "PanicException":
+            raise
+        return Answer(None, f"Clarabel failed: {error}")
+    return Answer(np.array(solution.x), f"Clarabel: {solution.status}")

@@ -1,0 +1,77 @@
+"""Which monomials can appear in a sum of squares with a given support."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+
+from sosdelay.errors import TooLargeError
+from sosdelay.poly import Monomial
+
+MAX_BLOCK = 250
+"""The largest Gram block that is solved."""
+_MAX_CANDIDATES = 6 * MAX_BLOCK
+
+
+def too_large(size: int | str, advice: str) -> TooLargeError:
+    return TooLargeError(f"this needs a Gram block of size {size}, and the limit is {MAX_BLOCK}; {advice}")
+
+
+class Degrees:
+    """A few faces of the Newton polytope of a support.
+
+    A square has twice the exponents of its root, and the extreme terms of a sum of squares cannot
+    cancel, so no root reaches past half of any face. Facial reduction prunes what these faces miss.
+    """
+
+    def __init__(self, support: Collection[Monomial], parameters: Collection[str]) -> None:
+        self.parameters = parameters
+        self.each: dict[str, int] = defaultdict(int)
+        for monomial in support:
+            for name, power in Counter(monomial).items():
+                self.each[name] = max(self.each[name], power)
+        self._weight = {name: 0 if name in parameters else 1 / power for name, power in self.each.items()}
+        in_signals = [sum(name not in parameters for name in monomial) for monomial in support]
+        self.lowest, self.highest = min(in_signals, default=0), max(in_signals, default=0)
+        self.in_parameters = max((len(m) - k for m, k in zip(support, in_signals)), default=0)
+        self._weighted = max((sum(map(self._weight.__getitem__, m)) for m in support), default=0)
+
+    def roots(self, names: Collection[str]) -> list[Monomial]:
+        """The monomials in ``names`` that lie within half of every face."""
+        caps = {name: self.each[name] // 2 for name in names}
+        return self._within(caps, self.lowest, self.highest // 2, self.in_parameters // 2, self._weighted / 2)
+
+    def multiplier_roots(self, names: Collection[str], factor: "Degrees") -> list[Monomial]:
+        """A basis for s, such that s times ``factor`` stays within these degrees, rounded up to even."""
+        caps = {name: math.ceil(self.each[name] / 2) for name in names}
+        signals = math.ceil(self.highest / 2) - math.ceil(factor.highest / 2)
+        if signals < 0:
+            return []
+        return self._within(caps, self.lowest - factor.lowest, signals, self.in_parameters // 2, math.inf)
+
+    def _within(self, caps: dict[str, int], lowest: int, signals: int, parameters: int, weighted: float) -> list[Monomial]:
+        names = sorted(name for name, cap in caps.items() if cap)
+
+        def grow(root: Monomial, start: int, signals: int, parameters: int, room: float) -> Iterator[Monomial]:
+            yield root
+            for k, name in enumerate(names[start:], start):
+                is_parameter = name in self.parameters
+                left = (signals - (not is_parameter), parameters - is_parameter, room - self._weight[name])
+                if min(left) >= 0 and root.count(name) < caps[name]:
+                    yield from grow((*root, name), k, *left)
+
+        found = []
+        for root in grow((), 0, signals, parameters, weighted + 1e-9):
+            if 2 * sum(name not in self.parameters for name in root) >= lowest:
+                found.append(root)
+            if len(found) > _MAX_CANDIDATES:
+                raise too_large(f"over {_MAX_CANDIDATES}", "lower the degree or the number of variables")
+        return sorted(found, key=lambda root: (len(root), root))
+
+
+def products(basis: Iterable[Monomial]) -> Iterator[Monomial]:
+    """The monomial of each entry of a Gram matrix's upper triangle, column by column."""
+    seen: list[Monomial] = []
+    for right in basis:
+        seen.append(right)
+        for left in seen:
+            yield tuple(sorted(left + right))

@@ -1,0 +1,103 @@
+"""A sum-of-squares problem, as it is posed."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from sosdelay.poly import Matrix, Monomial, Poly, Q, quadratic, total
+from sosdelay.sos.basis import Degrees
+from sosdelay.sos.sparsity import cliques
+
+# Unknowns and data are polynomial variables too. These prefixes sort them to the front of a monomial.
+UNKNOWN, DATUM = "\0", "\1"
+
+Term: TypeAlias = tuple[int, Monomial, Q]
+"""An unknown's column (0 stands for the number one), a product of data, and a coefficient."""
+
+
+def datum(name: str) -> Poly:
+    """A number that is left open at compile time and filled in for each solve."""
+    return Poly.variable(DATUM + name)
+
+
+def split_terms(poly: Poly) -> dict[Monomial, list[Term]]:
+    """The coefficient of each monomial in the true variables, as an affine form in the unknowns."""
+    rows = defaultdict(list)
+    for monomial, c in poly.terms.items():
+        start = end = int(bool(monomial) and monomial[0][0] == UNKNOWN)
+        while end < len(monomial) and monomial[end][0] == DATUM:
+            end += 1
+        rows[monomial[end:]].append((int(monomial[0][1:]) if start else 0, monomial[start:end], c))
+    return rows
+
+
+@dataclass
+class Square:
+    """The demand that one polynomial is a sum of squares."""
+
+    rows: dict[Monomial, list[Term]]
+    parameters: Collection[str]
+    multipliers: dict[int, int] = field(default_factory=dict)
+    """For a position in the domain, the square that multiplies that polynomial."""
+    basis: list[Monomial] | None = None
+    """Given for a multiplier, and otherwise found from the support."""
+
+
+class Problem:
+    """Polynomials, affine in some unknowns, that must be nonnegative; and perhaps a cost.
+
+    With ``sparse``, Gram matrices are split by the variables and terms that meet. That can lose
+    solutions, and it is what makes large problems possible.
+    """
+
+    def __init__(self, sparse: bool = False) -> None:
+        self.sparse = sparse
+        self.columns = 1
+        self.squares: list[Square] = []
+        self.cost: Poly | None = None
+
+    def unknown(self) -> Poly:
+        self.columns += 1
+        return Poly.variable(f"{UNKNOWN}{self.columns - 1}")
+
+    def combination(self, shapes: Iterable[Poly]) -> Poly:
+        """An unknown linear combination."""
+        return total(self.unknown() * shape for shape in shapes)
+
+    def symmetric(self, size: int) -> Matrix:
+        upper = {(i, j): self.unknown() for j in range(size) for i in range(j + 1)}
+        return [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
+
+    def psd(self, size: int) -> Matrix:
+        """An unknown positive semidefinite matrix."""
+        matrix = self.symmetric(size)
+        self.require(quadratic(matrix, [Poly.variable(f"\2{len(self.squares)}.{k}") for k in range(size)]))
+        return matrix
+
+    def require(self, poly: Poly, domain: Sequence[Poly] = (), parameters: Collection[str] = ()) -> int:
+        """Demand ``poly >= 0`` wherever all of ``domain`` is, and return the index of its square.
+
+        The degree in ``parameters`` is counted apart from the degree in the other variables.
+        """
+        rows = split_terms(poly)
+        multipliers, parts = {}, [poly]
+        if domain:
+            degrees, groups = Degrees(rows, parameters), self.variable_groups(rows)
+            for position, factor in enumerate(domain):
+                shape = Degrees(split_terms(factor), parameters)
+                names = {name for group in groups if shape.each.keys() <= set(group) for name in group}
+                if basis := degrees.multiplier_roots(names or degrees.each.keys(), shape):
+                    products = sorted({tuple(sorted(a + b)) for a in basis for b in basis})
+                    multiplier = self.combination(map(Poly.monomial, products))
+                    multipliers[position] = len(self.squares)
+                    self.squares.append(Square(split_terms(multiplier), parameters, basis=basis))
+                    parts.append(-multiplier * factor)
+            rows = split_terms(total(parts))
+        self.squares.append(Square(rows, parameters, multipliers))
+        return len(self.squares) - 1
+
+    def variable_groups(self, support: Collection[Monomial]) -> list[list[str]]:
+        """The sets of variables that may share a Gram block."""
+        names = sorted(set().union(*support))
+        return cliques(names, set(map(frozenset, support))) if self.sparse and names else [names]
