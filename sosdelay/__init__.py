@@ -1,46 +1,79 @@
 """Proved delay margins and L2 gains for polynomial and LPV feedback loops."""
 
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import os as _os
+import typing as _typing
 
+from sosdelay import lazy as _lazy
 from sosdelay.errors import CertificateError, ModelError, SolverError, SosdelayError
 from sosdelay.status import Status
 
-__version__ = "0.1.0"
-
-# A wheel holds problems/ inside the package; a checkout keeps it beside it.
-if not Path(__path__[0], "problems").is_dir():
-    __path__.append(str(Path(__path__[0]).parent))
-
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
+    from sosdelay import iqc, plot, sos
+    from sosdelay.analysis.attraction import region_of_attraction
+    from sosdelay.analysis.gain import certify, l2_gain
+    from sosdelay.analysis.inspection import extended_field
+    from sosdelay.analysis.margin import delay_margin, stable_windows
+    from sosdelay.analysis.sweeps import gain_curve, margin_chart
+    from sosdelay.certificate.certificate import Certificate
     from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector
     from sosdelay.model.system import System
+    from sosdelay.witness import exact_gain, exact_margin, simulate
 
-# Loaded on first use, so that the command starts quickly and the checker never meets a solver.
-_LAZY = {
-    "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],
-    "model.system": ["System"],
-    "certificate": ["Certificate"],
-    "analysis": [
-        "certify",
-        "delay_margin",
-        "extended_field",
-        "gain_curve",
-        "l2_gain",
-        "margin_chart",
-        "region_of_attraction",
-        "stable_windows",
-    ],
-    "witness": ["exact_gain", "exact_margin", "simulate"],
-}
-_SUBMODULES = ["iqc", "plot", "problems", "sos"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "CertificateError",
+    "Delay",
+    "Grid",
+    "ModelError",
+    "NormBounded",
+    "Range",
+    "Sector",
+    "SolverError",
+    "SosdelayError",
+    "Status",
+    "System",
+    "certify",
+    "delay_margin",
+    "exact_gain",
+    "exact_margin",
+    "extended_field",
+    "gain_curve",
+    "iqc",
+    "l2_gain",
+    "margin_chart",
+    "plot",
+    "problems",
+    "region_of_attraction",
+    "simulate",
+    "sos",
+    "stable_windows",
+]
+
+# A wheel holds problems/ inside the package; a checkout keeps it beside it.
+if not _os.path.isdir(_os.path.join(__path__[0], "problems")):
+    __path__.append(_os.path.dirname(__path__[0]))
+
+__getattr__ = _lazy.lazy_attributes(
+    __name__,
+    {
+        "analysis.attraction": ["region_of_attraction"],
+        "analysis.gain": ["certify", "l2_gain"],
+        "analysis.inspection": ["extended_field"],
+        "analysis.margin": ["delay_margin", "stable_windows"],
+        "analysis.sweeps": ["gain_curve", "margin_chart"],
+        "certificate.certificate": ["Certificate"],
+        "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],
+        "model.system": ["System"],
+        "witness": ["exact_gain", "exact_margin", "simulate"],
+        "iqc": [],
+        "plot": [],
+        "problems": [],
+        "sos": [],
+    },
+)
 
 
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f"sosdelay.{name}")
-    for module, names in _LAZY.items():
-        if name in names:
-            return getattr(import_module(f"sosdelay.{module}"), name)
-    raise AttributeError(f"module 'sosdelay' has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return __all__

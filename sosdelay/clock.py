@@ -15,6 +15,9 @@ class Clock:
     """Adds up seconds by phase and knows when to stop."""
 
     def __init__(self, limit: float = math.inf) -> None:
+        self.restart(limit)
+
+    def restart(self, limit: float) -> None:
         self._deadline = perf_counter() + limit
         self.seconds: dict[str, float] = defaultdict(float)
 

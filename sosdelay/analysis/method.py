@@ -107,3 +107,9 @@ def _near_the_ports(extended: Field) -> Iterator[set[str]]:
         }
         core = driven.union(*(reads[name] for name in filters))
         yield core.union(*(reads[name] for name in core))
+
+
+def largest_neighbourhood(extended: Field) -> int:
+    """The most plant states that one derivative holds, its own included."""
+    states = set(extended.plant.states)
+    return max(len(others & states) for others in _reads(extended).values())

@@ -35,7 +35,7 @@ def open_windows(loop: Loop, box: Box) -> tuple[dict[str, Window], dict[str, Q]]
 
 
 class Program:
-    """Conditions with unknown weights, compiled on first use and then only refilled."""
+    """Conditions with unknown weights, compiled once and then only refilled."""
 
     def __init__(self, sparse: bool, solver: str, clock: Clock) -> None:
         self.problem, self.search, self.clock = Problem(sparse), Search(solver, clock), clock
@@ -44,7 +44,6 @@ class Program:
         self.obstacle = ""
         """Why no data can make it feasible, if the reduction shows that."""
         self._cases: dict[int, tuple[Case, list[str]]] = {}
-        self._compiled: Compiled | None = None
 
     def psd(self, name: str, size: int) -> Matrix:
         self.weights[name] = self.problem.psd(size)
@@ -63,18 +62,21 @@ class Program:
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 
+    def compile(self, values: Mapping[str, Q]) -> None:
+        self._compiled = Compiled(self.problem, values, self.clock)
+        self.sizes = self._compiled.sizes
+        self.obstacle = self._lost_strictness(self._compiled)
+
     def solve(self, values: Mapping[str, Q], minimise: bool = False) -> Point | None:
-        if self._compiled is None:
-            self._compiled = Compiled(self.problem, values, self.clock)
-            self.obstacle = self._lost_strictness(self._compiled)
         with self.clock.phase("compile"):
             pencil = None if self.obstacle else self._compiled.fill(values)
         if pencil is None:
-            self.obstacle = self.obstacle or "no storage function of this shape can meet the conditions"
             return None
         return self.search.cheapest(pencil, 2e-4) if minimise else self.search.interior(pencil)
 
     def _lost_strictness(self, compiled: Compiled) -> str:
+        if compiled.infeasible:
+            return "no storage function of this shape can meet the conditions"
         bases: dict[int, list[tuple[str, ...]]] = {square: [] for square in self._cases}
         for block in compiled.blocks:
             bases.get(block.square, []).extend(block.basis)

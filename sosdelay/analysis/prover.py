@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sosdelay.analysis.method import Method, storage_shapes
@@ -11,10 +12,14 @@ from sosdelay.certificate.record import Box, Piece
 from sosdelay.clock import Clock
 from sosdelay.dissipation.conditions import GAIN, LEVEL, containment, dissipativity
 from sosdelay.dissipation.field import Field
+from sosdelay.iqc.base import Window
 from sosdelay.model.loop import Loop
 from sosdelay.poly import Poly, Q
 from sosdelay.sos.compiled import Point
 from sosdelay.sos.problem import datum
+
+Region = Mapping[str, Q]
+"""Empty for a global claim. Otherwise a "radius", perhaps with the "start" and "energy" that it must hold."""
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,11 @@ class Found:
 
     box: Box
     method: Method
+    region: Region
+    minimised: bool
     program: Program
     storage: Poly
     point: Point
-    region: dict[str, Q]
 
     @cached_property
     def piece(self) -> Piece:
@@ -34,38 +40,49 @@ class Found:
         bare = Piece(self.box, multipliers, {}, storage, {}, {}, self.region.get("start"))
         return self.program.completed(bare, self.point)
 
+    def safer(self) -> Found:
+        point = self.program.search.safer(self.point, 0.01 if self.minimised else None)
+        return replace(self, point=point or self.point)
+
 
 class Prover:
     """Keeps one compiled program for each method and each shape of box."""
 
     def __init__(self, loop: Loop, solver: str, clock: Clock) -> None:
         self.loop, self.solver, self.clock = loop, solver, clock
-        self.remark = ""
-        """Why the last attempt failed."""
-        self.hopeless = False
-        """Whether the last attempt failed before any solver ran, and so for all such boxes."""
+        self.obstacle = ""
+        """Why the last attempt failed, if that is known."""
         self._programs: dict[object, tuple[Program, Poly]] = {}
 
-    def attempt(self, method: Method, box: Box, region: dict[str, Q], minimise: bool = False) -> Found | None:
-        """``region`` is empty, or has a "radius", perhaps with the "start" and "energy" that it must hold."""
+    def program(self, method: Method, box: Box, region: Region) -> tuple[Program, Poly, dict[str, Q]]:
+        """The compiled program, its storage function, and the data to fill in."""
         windows, values = open_windows(self.loop, box)
         key = (method, *windows.values(), *region)
         if key not in self._programs:
             with self.clock.phase("compile"):
-                program = Program(method.sparse, self.solver, self.clock)
-                extended = Field(self.loop, windows, dict(method.multipliers), program)
-                storage = program.problem.combination(storage_shapes(extended, method))
-                program.require(extended, dissipativity(extended, storage, datum("radius") if region else None))
-                if "start" in region:
-                    program.require(extended, containment(extended, storage, datum("radius"), datum("start")))
-                if GAIN in program.weights:
-                    program.problem.cost = program.weights[GAIN][0][0]
-                if "energy" in region:
-                    spent = program.weights[GAIN][0][0] * datum("energy")
-                    program.problem.require(program.weights[LEVEL][0][0] - spent)
+                program, storage = self._pose(method, windows, region)
+            program.compile({**values, **region})
             self._programs[key] = (program, storage)
         program, storage = self._programs[key]
-        point = program.solve(values | region, minimise)
-        self.hopeless = bool(program.obstacle)
-        self.remark = program.obstacle or program.search.remark
-        return point and Found(box, method, program, storage, point, region)
+        self.obstacle = program.obstacle
+        return program, storage, {**values, **region}
+
+    def attempt(self, method: Method, box: Box, region: Region, minimise: bool) -> Found | None:
+        program, storage, values = self.program(method, box, region)
+        point = program.solve(values, minimise)
+        self.obstacle = program.obstacle or program.search.failure
+        return point and Found(box, method, region, minimise, program, storage, point)
+
+    def _pose(self, method: Method, windows: Mapping[str, Window], region: Region) -> tuple[Program, Poly]:
+        program = Program(method.sparse, self.solver, self.clock)
+        extended = Field(self.loop, windows, dict(method.multipliers), program)
+        storage = program.problem.combination(storage_shapes(extended, method))
+        program.require(extended, dissipativity(extended, storage, datum("radius") if region else None))
+        if self.loop.plant.inputs:
+            program.problem.cost = program.weights[GAIN][0][0]
+        if "start" in region:
+            level = program.psd(LEVEL, 1)[0][0]
+            program.require(extended, containment(extended, storage, level, datum("radius"), datum("start")))
+            if "energy" in region:
+                program.problem.require(level - program.weights[GAIN][0][0] * datum("energy"))
+        return program, storage

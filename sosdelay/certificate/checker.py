@@ -14,9 +14,8 @@ from sosdelay.dissipation.conditions import (
     dissipativity,
     settling_growth,
 )
-from sosdelay.dissipation.field import Field
+from sosdelay.dissipation.field import Field, exact_windows
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import Window
 from sosdelay.model.loop import Loop
 from sosdelay.model.operators import Grid, rate_of
 from sosdelay.model.plant import Plant
@@ -66,7 +65,7 @@ def check(record: Record) -> Report:
         assumed = assumptions(plant, record.pieces)
         if assumed and not record.assumptions:
             raise Rejected(f"it claims a full proof, but {assumed[0]}")
-        loop = Loop(plant.unforced() if claim.gain is None else plant)
+        loop = loop_of(plant, claim)
         for number, piece in enumerate(record.pieces, 1):
             try:
                 check_piece(loop, claim, piece)
@@ -155,14 +154,13 @@ class _GivenWeights:
         return self.free(name, size, size)
 
 
+def loop_of(plant: Plant, claim: Claim) -> Loop:
+    return Loop(plant.unforced() if claim.gain is None else plant)
+
+
 def field_of(loop: Loop, piece: Piece) -> Field:
     """The extended field of a piece, with its weights in place."""
-    windows = {}
-    for delay in loop.plant.delays:
-        lower, upper = piece.delays[delay.name]
-        longest, inverse = None if upper is None else Poly.of(upper), Poly.of(1 / upper) if upper else None
-        windows[delay.name] = Window(delay.name, rate_of(delay), Poly.of(lower), longest, inverse)
-    return Field(loop, windows, piece.multipliers, _GivenWeights(piece))
+    return Field(loop, exact_windows(loop, piece.delays), piece.multipliers, _GivenWeights(piece))
 
 
 def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
@@ -174,7 +172,8 @@ def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
     conditions = list(dissipativity(extended, piece.storage, radius))
     if radius is not None:
         require(piece.start, "a regional proof needs its start")
-        conditions += containment(extended, piece.storage, radius, Poly.of(piece.start))
+        level = extended.weights.psd(LEVEL, 1)[0][0]
+        conditions += containment(extended, piece.storage, level, radius, Poly.of(piece.start))
     for condition in conditions:
         yield from cases(extended, condition, piece.degrees.get(condition.name, {}))
 
@@ -190,8 +189,7 @@ def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
         spent = piece.weights[GAIN][0][0] * claim.energy_bound
         require(spent <= piece.weights[LEVEL][0][0], "inputs of the claimed energy can pass the level")
     if claim.radius is not None:
-        longest = max((upper or 0 for _, upper in piece.delays.values()), default=0)
-        grown = claim.history_bound * settling_growth(extended, claim.radius, longest)
+        grown = claim.history_bound * settling_growth(extended, claim.radius)
         require(grown <= piece.start <= claim.radius, "the claimed history bound is above the one proved")
 
 

@@ -11,6 +11,9 @@ from sosdelay.model.plant import Plant
 from sosdelay.poly import Bound, Monomial, Poly, Q
 from sosdelay.poly.linalg import Rows
 
+FORMAT = 1
+"""The version of the file format. It fixes the layout, and the names that the checker derives."""
+
 Box: TypeAlias = Mapping[str, tuple[Q, Bound]]
 """A closed interval for each delay."""
 

@@ -55,9 +55,8 @@ def dissipativity(extended: Field, storage: Poly, radius: Poly | None) -> Iterat
     yield Condition("dissipation", slack, region, (*plant.states, *rough))
 
 
-def containment(extended: Field, storage: Poly, radius: Poly, start: Poly) -> Iterator[Condition]:
-    """A level that no history within ``start`` passes, and that the ball's boundary lies above."""
-    level = extended.weights.psd(LEVEL, 1)[0][0]
+def containment(extended: Field, storage: Poly, level: Poly, radius: Poly, start: Poly) -> Iterator[Condition]:
+    """No history within ``start`` passes the level, and the ball's boundary lies above it."""
     region = _region(extended, radius, forced=True)
     yield Condition("exit", storage + extended.terminal - level, region | {"edge": -region["ball"]}, [None])
 
@@ -73,15 +72,16 @@ def containment(extended: Field, storage: Poly, radius: Poly, start: Poly) -> It
     yield Condition("history", level - total(initial), history)
 
 
-def settling_growth(extended: Field, radius: Q, longest: Q) -> Q:
+def settling_growth(extended: Field, radius: Q) -> Q:
     """How much a history can grow before the state's derivative is bounded over a whole window.
 
-    That takes ``longest`` seconds, and Gronwall's inequality limits the growth. It is 1 if no
+    That takes the longest delay, and Gronwall's inequality limits the growth. It is 1 if no
     constraint holds a derivative.
     """
     if not any(reach.smooth for reach in _reaches(extended).values()):
         return Q(1)
     speed = total(_bound(extended, f, Poly.of(radius)) for f in extended.plant.dynamics).constant
+    longest = max(window.upper.constant for window in extended.windows if window.upper is not None)
     steps = int((8 * longest * speed / radius).ceil())
     if steps > 4000:
         raise ModelError("the plant is too fast beside its delay for a history bound with derivative terms")

@@ -10,7 +10,7 @@ from sosdelay.iqc.base import Constraint, Multiplier, Port, Window
 from sosdelay.iqc.uncertainty import defining_constraint
 from sosdelay.model.loop import Loop
 from sosdelay.model.operators import Grid, points_of, rate_of
-from sosdelay.poly import ONE, ZERO, Matrix, Names, Poly, total
+from sosdelay.poly import ONE, ZERO, Bound, Matrix, Names, Poly, Q, total
 
 Multipliers = Mapping[str, Sequence[Multiplier]]
 """By the name of the delay or uncertainty that they describe."""
@@ -24,6 +24,15 @@ class Weights(Protocol):
     def free(self, name: str, rows: int, columns: int) -> Matrix: ...
 
 
+def exact_windows(loop: Loop, box: Mapping[str, tuple[Q, Bound]]) -> dict[str, Window]:
+    windows = {}
+    for delay in loop.plant.delays:
+        lower, upper = box[delay.name]
+        longest, inverse = None if upper is None else Poly.of(upper), Poly.of(1 / upper) if upper else None
+        windows[delay.name] = Window(delay.name, rate_of(delay), Poly.of(lower), longest, inverse)
+    return windows
+
+
 class Field:
     """Every state and how it moves, every constraint, and the ranges of the remaining variables."""
 
@@ -31,6 +40,7 @@ class Field:
         self, loop: Loop, windows: Mapping[str, Window], multipliers: Multipliers, weights: Weights
     ) -> None:
         self.loop, self.plant, self.weights = loop, loop.plant, weights
+        self.windows = [windows[channel.delay.name] for channel in loop.channels]
         self.names = Names(loop.taken)
         self.constraints: dict[str, Constraint] = {}
         self.relations: dict[str, Poly] = {}
@@ -41,8 +51,7 @@ class Field:
         """The variables besides the states that a storage function may hold, and their derivatives."""
         self._add_parameters()
 
-        for channel in loop.channels:
-            window = windows[channel.delay.name]
+        for channel, window in zip(loop.channels, self.windows):
             if window.upper == ZERO:
                 self.relations |= channel.coordinates
             else:

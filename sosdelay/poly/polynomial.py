@@ -7,10 +7,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
+from sosdelay.errors import TooLargeError
 from sosdelay.poly.numbers import Q
 
 MAX_DEGREE = 24
 """Of any polynomial in a model."""
+
+MAX_TERMS = 2_000_000
 
 Monomial: TypeAlias = tuple[str, ...]
 """Variable names in sorted order, one for each factor: x**2 * y is ``("x", "x", "y")``."""
@@ -61,6 +64,8 @@ class Poly:
     def __mul__(self, other: Poly | Q | int) -> Poly:
         if not isinstance(other, Poly):
             return Poly({monomial: c * other for monomial, c in self.terms.items()})
+        if len(self.terms) * len(other.terms) > MAX_TERMS:
+            raise TooLargeError(f"a polynomial would expand to over {MAX_TERMS} terms; lower its degree")
         return Poly.collect(
             (tuple(sorted(m + n)), a * b) for m, a in self.terms.items() for n, b in other.terms.items()
         )

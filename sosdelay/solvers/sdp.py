@@ -19,7 +19,8 @@ class SDP:
     matrix: sparse.csr_array
     offset: np.ndarray
     sizes: Sequence[int]
-    tolerance: float = 1e-8
+    sign_only: bool = False
+    """Whether any point that costs less than half the optimum, which is negative, is as good as the best."""
 
     def squares(self) -> Iterator[tuple[int, sparse.csr_array, np.ndarray]]:
         """Each block's size, with its rows of ``matrix`` and ``offset`` for the whole square."""

@@ -14,7 +14,6 @@ def solve(sdp: SDP, seconds: float) -> Answer:
     settings.verbose = False
     settings.time_limit = seconds
     settings.max_iter = 80
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = sdp.tolerance
     settings.chordal_decomposition_enable = False  # The compiler has split the blocks already.
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((len(sdp.cost),) * 2),
@@ -24,6 +23,11 @@ def solve(sdp: SDP, seconds: float) -> Answer:
         [clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1) for n in sdp.sizes],
         settings,
     )
+    if sdp.sign_only:
+        slack = 20 * np.sqrt(sum(sdp.sizes))
+        solver.set_termination_callback(
+            lambda info: bool(-info.cost_primal > max(info.gap_abs, slack * info.res_primal))
+        )
     try:
         solution = solver.solve()
     except BaseException as error:

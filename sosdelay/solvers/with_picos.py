@@ -27,10 +27,10 @@ def pose(sdp: SDP) -> tuple[picos.Problem, Any]:
 
 def solve(sdp: SDP, seconds: float, solver: str) -> Answer:
     problem, y = pose(sdp)
-    tolerances = ("abs_prim_fsb", "rel_prim_fsb", "abs_dual_fsb", "rel_dual_fsb", "abs_ipm_opt", "rel_ipm_opt")
-    options: dict[str, Any] = {f"{name}_tol": sdp.tolerance for name in tolerances}
+    options: dict[str, Any] = {}
     if solver == "cvxopt":
         options |= {"cvxopt_kktsolver": "chol", "max_iterations": 50}
+        options |= {"rel_ipm_opt_tol": 0.5} if sdp.sign_only else {}
     elif math.isfinite(seconds):
         options["timelimit"] = math.ceil(seconds)
     try:

@@ -17,7 +17,7 @@ def solve(sdp: SDP, seconds: float) -> Answer:
     )
     try:
         with np.errstate(all="ignore"):
-            solver = qics.Solver(model, verbose=0, max_time=seconds, tol_gap=sdp.tolerance, tol_feas=sdp.tolerance)
+            solver = qics.Solver(model, verbose=0, max_time=seconds)
             info = solver.solve()
     except (ArithmeticError, ValueError) as error:
         return Answer(None, f"QICS failed: {error}")

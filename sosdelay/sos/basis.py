@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Iterator
 from sosdelay.errors import TooLargeError
 from sosdelay.poly import Monomial
 
-MAX_BLOCK = 250
+MAX_BLOCK = 120
 """The largest Gram block that is solved."""
-_MAX_CANDIDATES = 6 * MAX_BLOCK
+_MAX_CANDIDATES = 2000
 
 
 def too_large(size: int | str, advice: str) -> TooLargeError:

@@ -32,9 +32,9 @@ class Compiled:
     def __init__(self, problem: Problem, values: Mapping[str, Q], clock: Clock) -> None:
         with clock.phase("reduce"):
             self.blocks, elimination = reduce(problem, Data(values), clock)
-        self.problem = problem
+        self.problem, self.infeasible = problem, elimination.contradictory
         self.sizes = [1, *(len(block.basis) for block in self.blocks)]
-        if max(self.sizes) > MAX_BLOCK and not elimination.contradictory:
+        if max(self.sizes) > MAX_BLOCK and not self.infeasible:
             raise too_large(max(self.sizes), "lower the degree, the order or the number of variables")
         with clock.phase("compile"):
             self._assemble({column for column, form in elimination.solved.items() if not form})

@@ -11,33 +11,35 @@ from sosdelay.solvers.sdp import SDP, entry_positions, square_rows
 from sosdelay.sos.compiled import Pencil, Point
 from sosdelay.sos.scaling import balance
 
-import os
-MODE = os.environ.get("MODE", "t")
-TOL = float(os.environ.get("TOL", "1e-8"))
-DEBUG = os.environ.get("DEBUG")
-_NOISE = 1e-11
-
 
 class _Scaled:
-    """A pencil after a diagonal congruence, with columns of unit length."""
+    """A pencil after a diagonal congruence, with columns of unit length: ``y = units * scaled y``."""
 
-    def __init__(self, pencil: Pencil, scales: np.ndarray | None) -> None:
+    def __init__(self, pencil: Pencil, scales: np.ndarray) -> None:
         i, j = entry_positions(pencil.sizes)
-        if scales is None:
-            entries = pencil.matrix.tocoo()
-            rows = [i[entries.row], j[entries.row]]
-            scales = balance(entries.data, rows, entries.col, sum(pencil.sizes), len(pencil.columns))[0]
-        matrix = sparse.diags_array(scales[i] * scales[j]) @ pencil.matrix
+        self.matrix = matrix = pencil.matrix.copy()
+        matrix.data *= np.repeat(scales[i] * scales[j], np.diff(matrix.indptr))
         lengths = np.sqrt(np.bincount(matrix.indices, matrix.data**2, len(pencil.columns)))
         self.units = 1 / np.where(lengths > 0, lengths, 1)
-        self.matrix = sparse.csr_array(matrix @ sparse.diags_array(self.units))
-        self.scales = scales
+        matrix.data *= self.units[matrix.indices]
         self.identity = (i == j).astype(float)
+
+
+def balanced_scales(pencil: Pencil) -> np.ndarray:
+    i, j = entry_positions(pencil.sizes)
+    entries = pencil.matrix.tocoo()
+    rows = [i[entries.row], j[entries.row]]
+    return balance(entries.data, rows, entries.col, sum(pencil.sizes), len(pencil.columns))[0]
 
 
 def _diagonal(pencil: Pencil, y: np.ndarray) -> np.ndarray:
     i, j = entry_positions(pencil.sizes)
     return (pencil.matrix @ y)[i == j]
+
+
+def _own_scales(point: Point) -> np.ndarray:
+    """The scales that give the point's blocks a unit diagonal."""
+    return _diagonal(point.pencil, point.y) ** -0.5
 
 
 def accept(pencil: Pencil, y: np.ndarray) -> Point | None:
@@ -54,7 +56,8 @@ def accept(pencil: Pencil, y: np.ndarray) -> Point | None:
         if not margin > 1e-14 * noise[rows].sum(axis=1).max():
             return None
         step = min(step, margin / reach[rows].sum(axis=1).max())
-    return Point(pencil, y / y[0], step / 16 * scaled.units / y[0])
+    # Rounding moves the cost too, so it is finer than definiteness alone would need.
+    return Point(pencil, y / y[0], min(step / 16, 1e-9) * scaled.units / y[0])
 
 
 class Search:
@@ -63,87 +66,91 @@ class Search:
     def __init__(self, solver: str, clock: Clock) -> None:
         self.solver = solver
         self.clock = clock
-        self.remark = ""
-        """What the solver last said."""
+        self.failure = ""
+        """What the solver said, if it returned nothing the last time."""
         self._scales: np.ndarray | None = None
 
     def _solve(self, sdp: SDP) -> np.ndarray | None:
         self.clock.check()
         with self.clock.phase("solve"):
             answer = solvers.solve(sdp, self.solver, self.clock.remaining)
-        self.remark = answer.remark
+        self.failure = answer.remark if answer.y is None else ""
         return answer.y
 
-    def centre(self, pencil: Pencil, scales: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray] | None:
-        """The point whose smallest eigenvalue is largest, for a given trace; and the scales used."""
+    def centre(self, pencil: Pencil, scales: np.ndarray, roughly: bool = False) -> np.ndarray | None:
+        """The point whose least eigenvalue is largest, among those whose mean eigenvalue is at most one."""
         scaled = _Scaled(pencil, scales)
-        width, size = len(pencil.columns), sum(pencil.sizes)
-        trace = scaled.identity @ scaled.matrix
-        if MODE == "t":
-            matrix = sparse.block_array([[scaled.matrix, -scaled.identity[:, None]], [-trace[None] / size, None]])
-            offset = np.r_[np.zeros(len(scaled.identity)), 1]
-            found = self._solve(SDP(np.r_[np.zeros(width), -1], matrix.tocsr(), offset, [*pencil.sizes, 1], TOL))
-        else:
-            found = self._solve(SDP(trace / size * (MODE == "m"), scaled.matrix, -scaled.identity, pencil.sizes, TOL))
-        if DEBUG: print("   ", self.remark, None if found is None else found[-1], max(pencil.sizes), width, round(self.clock.seconds["solve"], 3))
-        return None if found is None else (found[:width] * scaled.units, scaled.scales)
+        mean = scaled.identity @ scaled.matrix / sum(pencil.sizes)
+        matrix = sparse.block_array([[scaled.matrix, -scaled.identity[:, None]], [-mean[None], None]])
+        cost, offset = np.r_[np.zeros(len(mean)), -1], np.r_[np.zeros(len(scaled.identity)), 1]
+        found = self._solve(SDP(cost, matrix.tocsr(), offset, [*pencil.sizes, 1], roughly))
+        return None if found is None else found[:-1] * scaled.units
 
     def interior(self, pencil: Pencil) -> Point | None:
         """A strictly feasible point, if one is found."""
-        scales = self._scales
-        for _ in range(1 if scales is not None else 3):
-            if (found := self.centre(pencil, scales)) is None:
+        scales = balanced_scales(pencil) if self._scales is None else self._scales
+        for _ in range(3):
+            if (y := self.centre(pencil, scales, roughly=True)) is None:
                 return None
-            y, scales = found
-            diagonal = _diagonal(pencil, y)
             if point := accept(pencil, y):
-                self._scales = diagonal**-0.5
+                self._scales = _own_scales(point)
                 return point
-            # What is small beside the rest may only be in the wrong units.
-            sizes = abs(diagonal) * scales**2
-            if not sizes.max() > 0:
+            self.clock.check()
+            sizes = abs(_diagonal(pencil, y)) * scales**2
+            if self._scales is not None or not sizes.max() > 0 or self._clearly_none(pencil, y, scales):
                 return None
+            # What is small beside the rest may only be in the wrong units.
             scales = scales / np.sqrt(np.maximum(sizes / sizes.max(), 1e-6))
         return None
+
+    def _clearly_none(self, pencil: Pencil, y: np.ndarray, scales: np.ndarray) -> bool:
+        """Whether the solver shrank the whole point to nothing, which no choice of units explains."""
+        return bool((abs(_diagonal(pencil, y)) * scales**2).mean() < 1e-3)
+
+    def safer(self, point: Point, slack: float | None) -> Point | None:
+        """A point further from the boundary, for when rounding has failed; at most ``slack`` dearer."""
+        if slack is not None:
+            return self._under(point, point.cost + slack * abs(point.cost))
+        y = self.centre(point.pencil, _own_scales(point))
+        return None if y is None else accept(point.pencil, y)
 
     def cheapest(self, pencil: Pencil, slack: float) -> Point | None:
         """A strictly feasible point whose cost is within a fraction ``slack`` of the least, or near that."""
         inner = self.interior(pencil)
-        if inner is None or not pencil.cost[1:].any():
-            return inner
         for _ in range(3):
-            scaled = _Scaled(pencil, _diagonal(pencil, inner.y) ** -0.5)
-            cost = (pencil.cost * scaled.units)[1:]
-            offset = scaled.matrix[:, [0]].toarray()[:, 0] / scaled.units[0]
-            found = self._solve(SDP(cost / abs(cost).max(), scaled.matrix[:, 1:], offset, pencil.sizes))
-            if DEBUG: print("    opt", self.remark, inner.cost)
-            if found is None:
-                return inner
-            edge = np.r_[1, found * scaled.units[1:]]
+            if inner is None or (edge := self.optimum(inner)) is None:
+                break
             least = float(pencil.cost @ edge)
             gap = inner.cost - least
             room = slack * max(abs(least), 1e-6 * gap)
             if gap <= room:
-                return inner
+                break
             # The optimum is singular. A short step towards the inner point makes it definite.
-            steps = [step for step in room / gap * 4.0 ** np.arange(20) if step < 1]
-            for step in steps:
-                if point := accept(pencil, edge + step * (inner.y - edge)):
-                    break
-            else:
-                return inner
-            if DEBUG: print("    step", least, point.cost)
-            if step == steps[0]:
-                return point
-            inner = self._under(pencil, least + 4 * room, point) or point
+            steps = (step for step in room / gap * 4.0 ** np.arange(30) if step < 1)
+            nearest = next(filter(None, (accept(pencil, edge + s * (inner.y - edge)) for s in steps)), inner)
+            # From far away the optimum is poorly scaled, and is found again from here.
+            if nearest.cost < least + 5 * room and gap < 1e3 * abs(least):
+                return nearest
+            inner = nearest if gap >= 1e3 * abs(least) else self._under(nearest, least + 4 * room) or nearest
         return inner
 
-    def _under(self, pencil: Pencil, ceiling: float, near: Point) -> Point | None:
+    def optimum(self, inner: Point) -> np.ndarray | None:
+        """The solver's minimiser, which lies on the boundary and is not to be trusted."""
+        pencil = inner.pencil
+        scaled = _Scaled(pencil, _own_scales(inner))
+        cost = (pencil.cost * scaled.units)[1:]
+        if not cost.any():
+            return None
+        offset = scaled.matrix[:, [0]].toarray()[:, 0] / scaled.units[0]
+        found = self._solve(SDP(cost / abs(cost).max(), scaled.matrix[:, 1:], offset, pencil.sizes))
+        return None if found is None else np.r_[1, found * scaled.units[1:]]
+
+    def _under(self, near: Point, ceiling: float) -> Point | None:
         """The most central point that costs less than ``ceiling``."""
-        row = -pencil.cost
+        pencil, row = near.pencil, -near.pencil.cost
         row[0] += ceiling
-        capped = replace(pencil, matrix=sparse.vstack([pencil.matrix, row[None]], "csr"), sizes=[*pencil.sizes, 1])
-        scales = np.r_[_diagonal(pencil, near.y), abs(near.cost - ceiling) + abs(ceiling)] ** -0.5
-        found = self.centre(capped, scales)
-        point = found and accept(pencil, found[0])
-        return point if point and point.cost < near.cost else None
+        matrix = sparse.vstack([pencil.matrix, row[None]], "csr")
+        scales = np.r_[_own_scales(near), (abs(near.cost - ceiling) + abs(ceiling)) ** -0.5]
+        y = self.centre(replace(pencil, matrix=matrix, sizes=[*pencil.sizes, 1]), scales)
+        point = None if y is None else accept(pencil, y)
+        return point if point and point.cost <= max(near.cost, ceiling) else None

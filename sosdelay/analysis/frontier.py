@@ -1,0 +1,139 @@
+"""Pushing the end of a certified interval of delays towards a limit, by bisection."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+from sosdelay.analysis.covering import cover, divisible
+from sosdelay.analysis.method import Method
+from sosdelay.analysis.prover import Found
+from sosdelay.analysis.question import Question
+from sosdelay.certificate.record import Box
+from sosdelay.poly import Q, round_down, round_up
+
+_MAX_TRIALS = 60
+_DOUBLINGS = 10
+
+
+class Frontier:
+    """All delays between ``anchor`` and ``reached`` are covered. Each success starts the next piece there.
+
+    ``target`` is the furthest delay worth trying, on either side of the anchor. Without one, the search
+    doubles until it fails.
+    """
+
+    def __init__(self, question: Question, anchor: Q, target: Q | None, tol: float, guess: Q | None = None) -> None:
+        self.question, self.anchor, self.target, self.tol, self.guess = question, anchor, target, tol, guess
+        self.progress: list[tuple[Q, list[Found]]] = []
+        """Each delay that was reached, and the pieces that were added to reach it."""
+        self._upwards = target is None or target >= anchor
+
+    @property
+    def reached(self) -> Q:
+        return self.progress[-1][0] if self.progress else self.anchor
+
+    def gap(self) -> float | None:
+        """How far it is to the target, as a share of the delay. With no target, that is a guess."""
+        if not self.progress:
+            return None
+        if self.target is None:
+            return 0.1 * (float(self.reached) < 0.99 * 2**_DOUBLINGS * self.question.time_scale)
+        return float(abs(self.target - self.reached) / max(self.target, self.reached))
+
+    def run(self) -> None:
+        question, best = self.question, None
+        first = self.target if self.target is not None else self._near(question.time_scale)
+        for method in question.methods(self._span(self.anchor, first), self.gap):
+            before = len(self.progress)
+            if question.convergent and self.target and not question.attempt(method, self._span(first, first)):
+                # A higher order will hold at the target, and is cheaper to find than this one's limit.
+                best = (method, [(first, first)])
+                if not self.progress:
+                    self._try(method, self._near((self.anchor + first) / 2), best[1])
+                continue
+            failures = self._open(method, first)
+            self._bisect(method, failures, coarse=True)
+            if len(self.progress) > before:
+                best = (method, failures)
+        if best:
+            self._bisect(*best, coarse=False)
+            self._merge(best[0])
+
+    def _merge(self, method: Method) -> None:
+        """One piece, where one reaches, makes a certificate that is easier to read."""
+        if len(self.progress) > 1 and self._chains(method):
+            if whole := self.question.attempt(method, self._span(self.anchor, self.reached)):
+                self.progress.append((self.reached, [whole]))
+
+    def _open(self, method: Method, first: Q) -> list[tuple[Q, Q]]:
+        """A method's first trials. They return the delays that failed, each with where its piece began."""
+        failures: list[tuple[Q, Q]] = []
+        if self.guess and not self.progress:
+            self._try(method, self.guess, failures)
+        if self.target is None:
+            trial = max(first, self._near(1.02 * float(self.reached)))
+            ceiling = self._near(2**_DOUBLINGS * self.question.time_scale)
+            while not failures and self.reached < ceiling and self._try(method, min(trial, ceiling), failures):
+                trial = 2 * self.reached
+        elif not failures and not self._try(method, self.target, failures) and self.progress:
+            # One short step shows whether this method adds anything.
+            step = math.copysign(self._resolution(coarse=True), self.target - self.reached)
+            if abs(step) < abs(float(self.target - self.reached)):
+                self._try(method, self._near(float(self.reached) + step), failures)
+        return failures
+
+    def _bisect(self, method: Method, failures: list[tuple[Q, Q]], coarse: bool) -> None:
+        for shrink in (2, 4, 8, 16, 32):
+            if not self.progress:
+                self._try(method, self._near(self.anchor + (failures[-1][0] - self.anchor) / shrink), failures)
+        for _ in range(_MAX_TRIALS):
+            if not (failures and self.progress):
+                return
+            failed, began = failures[-1]
+            middle = self._near((failed + self.reached) / 2)
+            if abs(float(failed - self.reached)) > 1.01 * self._resolution(coarse) and middle != self.reached:
+                self._try(method, middle, failures)
+            elif abs(began - self.reached) > 2 * abs(failed - self.reached) and self._chains(method):
+                # It may have failed only because its piece was wide.
+                self._try(method, failures.pop()[0], failures)
+            else:
+                return
+
+    def _resolution(self, coarse: bool) -> float:
+        size = max(float(self.reached), 1e-3 * float(self.anchor))
+        return size * max(self.tol, 0.03 * (self.gap() or 0) * coarse)
+
+    def _near(self, delay: float | Q) -> Q:
+        """A short decimal, on the anchor's side of ``delay``."""
+        return (round_down if self._upwards else round_up)(delay, 3 + math.ceil(-math.log10(self.tol)))
+
+    def _chains(self, method: Method) -> bool:
+        return len(divisible(self.question, method)) == len(self.question.loop.channels)
+
+    def _span(self, start: Q, end: Q) -> Box:
+        return self.question.box(min(start, end), max(start, end))
+
+    def _try(self, method: Method, delay: Q, failures: list[tuple[Q, Q]]) -> bool:
+        boxes, began = [self._span(self.anchor, delay)], self.anchor
+        names = [channel.delay.name for channel in self.question.loop.channels]
+        if self.progress and self._chains(method):
+            # The shell between the old box and the new one. For one delay that is one interval.
+            began, old, new = self.reached, (self.anchor, self.reached), (self.reached, delay)
+            sides = list(product([tuple(sorted(new)), tuple(sorted(old))], repeat=len(names)))[:-1]
+            boxes = [{**boxes[0], **dict(zip(names, side))} for side in sides]
+        founds = []
+        for box in boxes:
+            if not (pieces := cover(self.question, method, box, depth=2 * (len(names) > 1))):
+                failures.append((delay, began))
+                return False
+            founds += pieces
+        self.progress.append((delay, founds))
+        return True
+
+    def claims(self) -> list[tuple[Q, list[Found]]]:
+        """Each delay that was reached with all its pieces, furthest first."""
+        return [
+            (delay, [found for _, founds in self.progress[: k + 1] for found in founds])
+            for k, (delay, _) in reversed(list(enumerate(self.progress)))
+        ]

@@ -1,0 +1,148 @@
+"""The default strategy: methods from cheap to rich, and when the next one is worth its cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from sosdelay.analysis.method import Method
+from sosdelay.iqc.base import Multiplier
+from sosdelay.iqc.energy import Pi1, Pi4
+from sosdelay.iqc.lag import Lag
+from sosdelay.iqc.legendre import Legendre, Wirtinger
+from sosdelay.iqc.scaled import Scaled
+from sosdelay.model.loop import Channel, Loop
+from sosdelay.model.operators import rate_of
+from sosdelay.poly import round_up
+
+SLOW, FAST = 0.5, 8.0
+"""The lag filters' poles, in units of one over the time scale."""
+
+
+@dataclass(frozen=True)
+class Rung:
+    order: int
+    degree: int = 2
+    lags: tuple[float, ...] = ()
+    rich: bool = False
+    """Whether the storage function has its whole degree in the means too."""
+    parameter_degree: int = 1
+    any_rate: bool = False
+    """Whether to ignore the bound on a varying delay's rate."""
+
+
+def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
+    """Families of rungs. Within a family each rung is richer than the last."""
+    rates = [rate_of(channel.delay) for channel in loop.channels]
+    varying = any(rate != 0 for rate in rates)
+    low = 1 if varying else 2
+    if loop.source.is_linear and degree in (None, 2):
+        orders = (1, 2, 3, 4, 6) if varying else (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
+        families = [[Rung(order) for order in orders]]
+        if any(rate_of(interval) is not None for interval in loop.plant.parameters.values()):
+            families.append([Rung(order, parameter_degree=2) for order in orders[1:3]])
+    elif regional:
+        families = [
+            [Rung(order, d, rich=rich) for order in (low, low + 1, low + 2)]
+            for d, rich in ((2, False), (3, True), (4, False), (4, True))
+            if degree in (None, d)
+        ] or [[Rung(order, degree or 2) for order in (low, low + 1)]]
+    else:
+        families = [
+            [Rung(order) for order in (low, low + 1, low + 2)]
+            if d == 2
+            else [Rung(low, d), Rung(low, d, (FAST,)), Rung(low + 1, d, (FAST,)), Rung(low + 2, d, (SLOW, FAST))]
+            for d in ((2, 4, 6) if degree is None else (degree,))
+        ]
+    if any(rate is not None and rate != 0 for rate in rates):
+        # What holds for any rate is tried too, so that a tighter bound on the rate never costs margin.
+        free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]
+        families.insert(0 if any(rate is None or rate >= 1 for rate in rates) else len(families), free)
+    return families
+
+
+def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Multiplier, ...]:
+    rate = rate_of(channel.delay)
+    window = Wirtinger(rung.order) if rung.any_rate and rate != 0 else Legendre(rung.order)
+    lags = [Lag(round_up(pole / time_scale, 2)) for pole in rung.lags]
+    nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
+    return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))
+
+
+def unbounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Multiplier, ...]:
+    """For a delay with no upper bound. From the second rung on, a constant delay gets a scaling too."""
+    rate = rate_of(channel.delay)
+    if rate is None or rate >= 1:
+        return ()
+    energy = Pi1 if rate == 0 else Pi4
+    degree = max(rung.degree // 2, *(signal.degree(channel.coordinates) for signal in channel.u))
+    multipliers: list[Multiplier] = [energy()]
+    if degree > 1:
+        multipliers.append(energy(min(degree, 6)))
+    return tuple(multipliers)
+
+
+def ladder(
+    loop: Loop,
+    given: Mapping[str, tuple[Multiplier, ...]],
+    degree: int | None,
+    regional: bool,
+    time_scale: float,
+    unbounded: Sequence[str] = (),
+) -> list[list[Method]]:
+    """Families of methods. The delays named in ``unbounded`` have no upper end."""
+    rates = {delay.name: rate_of(delay) for delay in loop.plant.delays}
+    fixed = {
+        name: tuple(m.tuned(rates.get(name), time_scale) for m in ms if not (m.needs_bound and name in unbounded))
+        for name, ms in given.items()
+    }
+
+    def method(rung: Rung, scaled: bool = False) -> Method:
+        chosen = {}
+        for channel in loop.channels:
+            name = channel.delay.name
+            choose = unbounded_multipliers if name in unbounded else bounded_multipliers
+            chosen[name] = choose(channel, rung, time_scale)
+            if scaled and name in unbounded and rates[name] == 0 and len(channel.u) > 1:
+                chosen[name] = (Scaled(Pi1()).tuned(rates[name], time_scale),)
+        mean_degree = rung.degree if rung.rich else 2
+        return Method(tuple((chosen | fixed).items()), rung.degree, mean_degree, rung.parameter_degree)
+
+    families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree)]
+    if loop.source.is_linear:
+        families.append([method(Rung(2, degree or 2), scaled=True)] if unbounded else [])
+    return [list(dict.fromkeys(family)) for family in families]
+
+
+def worthwhile(
+    families: Sequence[Sequence[Method]],
+    effort: Callable[[Method], float | None],
+    gap: Callable[[], float | None],
+    convergent: bool,
+) -> Iterator[Method]:
+    """The methods whose effort the remaining gap pays for. The caller tries each before the next is chosen.
+
+    ``gap`` is the relative distance to the other side of the bound, or ``None`` while nothing is proved.
+    ``effort`` is ``None`` for a method that cannot work. Each rung that closes little of the gap cuts
+    the budget of its family, unless the family is ``convergent``: known to close the gap in the end.
+    """
+    tried: set[Method] = set()
+    for family in families:
+        stalls = 0
+        for method in family:
+            before = gap()
+            if before is not None and before <= 0:
+                return
+            if method in tried or (cost := effort(method)) is None:
+                continue
+            if convergent:
+                budget = 60 if before is None or before > 0.007 else 40 * before
+            else:
+                budget = 8 if before is None else min(8, 40 * before / 4**stalls)
+            if tried and (cost > budget or stalls > 2):
+                break
+            tried.add(method)
+            yield method
+            after = gap()
+            if not convergent and (after is None or (before is not None and after > 0.8 * before)):
+                stalls += 1

@@ -1,0 +1,111 @@
+"""What analyses return. Users read these records and never build them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+from sosdelay.certificate.certificate import Certificate
+from sosdelay.status import Status
+
+
+@dataclass(frozen=True)
+class Step:
+    """One attempt of a search: the far end of the delays that were tried, and how it went."""
+
+    delay: float
+    feasible: bool
+    method: str
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The answer of `certify`, and what all other results share.
+
+    Attributes
+    ----------
+    status : Status
+    reason : str
+        What was shown; or why nothing was, and what to try.
+    assumptions : tuple of str
+        What a ``conditional`` result rests on.
+    certificate : Certificate or None
+    method : str
+        The multipliers and the degree that were used.
+    witness : str or None
+        What gives the other side of the bound, or shows instability.
+    history_bound : float or None
+        In a regional result, every history that stays this close to the equilibrium converges.
+    energy_bound : float or None
+        In a regional result with a gain, that holds for inputs whose squared L2 norm is at most this.
+    steps : tuple of Step
+    timings : dict
+        Seconds spent to compile, reduce, solve and verify.
+    """
+
+    status: Status
+    reason: str
+    assumptions: tuple[str, ...] = ()
+    certificate: Certificate | None = None
+    method: str = ""
+    witness: str | None = None
+    history_bound: float | None = None
+    energy_bound: float | None = None
+    steps: tuple[Step, ...] = ()
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        """Whether the claim was shown, outright or on conditions."""
+        return self.status in (Status.PROVED, Status.CONDITIONAL)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, without the certificate, as strict JSON values. Infinity is ``"inf"``."""
+        return _plain(self)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        value = {f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("certificate")}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    return str(value) if isinstance(value, Status) else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarginResult(Result):
+    """Stable for every delay in [0, ``margin``]. No margin can pass ``upper_bound``, which may be infinite."""
+
+    margin: float = 0.0
+    upper_bound: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class GainResult(Result):
+    """The L2 gain at ``delay``, the longest one asked about, is between ``lower_bound`` and ``gain``."""
+
+    delay: float
+    gain: float = math.inf
+    lower_bound: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowsResult(Result):
+    """Stable in each of ``windows``, and nowhere outside ``candidates``. Each window has a certificate."""
+
+    windows: tuple[tuple[float, float], ...] = ()
+    candidates: tuple[tuple[float, float], ...] = ()
+    certificates: tuple[Certificate, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionResult(Result):
+    """Histories within ``history_bound`` converge, and the state stays within ``radius`` meanwhile."""
+
+    history_bound: float = 0.0
+    radius: float = 0.0

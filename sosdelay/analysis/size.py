@@ -1,0 +1,47 @@
+"""How large a method's program is: roughly, before it is built; and in effort, once it is."""
+
+import math
+from collections.abc import Sequence
+
+from sosdelay.analysis.method import Method, largest_neighbourhood
+from sosdelay.dissipation.field import Field
+from sosdelay.poly import ZERO, Matrix
+
+
+class NoWeights:
+    """Zero weights, with which a field costs little to build and still has all its states."""
+
+    def psd(self, name: str, size: int) -> Matrix:
+        return self.free(name, size, size)
+
+    def free(self, name: str, rows: int, columns: int) -> Matrix:
+        return [[ZERO] * columns] * rows
+
+
+def largest_block(extended: Field, method: Method) -> int:
+    """An estimate of the dissipation inequality's largest Gram block, after reduction."""
+    plant, signals = extended.plant, extended.loop.source.signals | extended.loop.taken
+    signals -= extended.ranges.keys()
+    nonlinear = [
+        [name for name in monomial if name in signals]
+        for poly in (*plant.dynamics, *plant.outputs)
+        for monomial in poly.terms
+    ]
+    order = max(map(len, nonlinear), default=1)
+    half = math.ceil((method.degree + order - 1) / 2)
+    ports = len(plant.inputs) + sum(len(channel.coordinates) for channel in extended.loop.channels)
+    everything = len(extended.states) + ports + len(plant.uncertainties)
+    # The variables that reach high powers: those of the nonlinear terms, and those of a higher storage.
+    high = len({name for term in nonlinear if len(term) > 1 for name in term})
+    if method.degree > 2:
+        high = everything if method.mean_degree > 2 else len(plant.states)
+    if method.sparse:
+        near = largest_neighbourhood(extended)
+        everything, high = min(everything, near + len(extended.filters) + ports), min(high, near)
+    return math.comb(high + half, half) - 1 + everything - high
+
+
+def effort(sizes: Sequence[int]) -> float:
+    """About how many seconds one solve takes. It is a formula, so that answers do not depend on the machine."""
+    entries = [size * (size + 1) / 2 for size in sizes]
+    return sum(4e-9 * count**3 + 4e-6 * count**2 for count in entries)
