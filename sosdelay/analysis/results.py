@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from sosdelay.certificate.certificate import Certificate
+from sosdelay.display import Displayed, Table
 from sosdelay.status import Status
 
 
@@ -20,8 +21,8 @@ class Step:
     seconds: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Displayed):
     """The answer of `certify`, and what all other results share.
 
     Attributes
@@ -64,6 +65,22 @@ class Result:
         """The fields, without the certificate, as strict JSON values. Infinity is ``"inf"``."""
         return _plain(self)
 
+    def _headline(self) -> str:
+        return "Stability"
+
+    def _bracket(self) -> list[tuple[str, str]]:
+        return []
+
+    def _table(self) -> Table:
+        rows = [("claim" if self else "reason", self.reason), *self._bracket()]
+        rows += [("assuming", assumption) for assumption in self.assumptions]
+        rows += [("method", self.method)] * bool(self.method)
+        return Table(f"{self._headline()}: {self.status}", rows)
+
+    def _other_side(self, label: str, value: float) -> list[tuple[str, str]]:
+        is_known = self.witness and self.status is not Status.UNSTABLE
+        return [(label, f"{value:.6g}"), ("witness", str(self.witness))] if is_known else []
+
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
@@ -77,15 +94,21 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Status) else value
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class MarginResult(Result):
     """Stable for every delay in [0, ``margin``]. No margin can pass ``upper_bound``, which may be infinite."""
 
     margin: float = 0.0
     upper_bound: float = math.inf
 
+    def _headline(self) -> str:
+        return "Delay-independent" if self.margin == math.inf else f"Delay margin {self.margin:.15g}"
 
-@dataclass(frozen=True, kw_only=True)
+    def _bracket(self) -> list[tuple[str, str]]:
+        return self._other_side("upper bound", self.upper_bound)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class GainResult(Result):
     """The L2 gain at ``delay``, the longest one asked about, is between ``lower_bound`` and ``gain``."""
 
@@ -93,8 +116,14 @@ class GainResult(Result):
     gain: float = math.inf
     lower_bound: float = 0.0
 
+    def _headline(self) -> str:
+        return f"L2 gain at most {self.gain:.15g}" if self else "L2 gain"
 
-@dataclass(frozen=True, kw_only=True)
+    def _bracket(self) -> list[tuple[str, str]]:
+        return self._other_side("lower bound", self.lower_bound)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class WindowsResult(Result):
     """Stable in each of ``windows``, and nowhere outside ``candidates``. Each window has a certificate."""
 
@@ -102,10 +131,23 @@ class WindowsResult(Result):
     candidates: tuple[tuple[float, float], ...] = ()
     certificates: tuple[Certificate, ...] = ()
 
+    def _headline(self) -> str:
+        return f"Stable windows {_intervals(self.windows, 15)}"
 
-@dataclass(frozen=True, kw_only=True)
+    def _bracket(self) -> list[tuple[str, str]]:
+        return [("unstable outside", _intervals(self.candidates, 6))] if self.candidates else []
+
+
+def _intervals(intervals: tuple[tuple[float, float], ...], digits: int) -> str:
+    return ", ".join(f"[{lower:.{digits}g}, {upper:.{digits}g}]" for lower, upper in intervals) or "(none)"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class RegionResult(Result):
     """Histories within ``history_bound`` converge, and the state stays within ``radius`` meanwhile."""
 
     history_bound: float = 0.0
     radius: float = 0.0
+
+    def _headline(self) -> str:
+        return f"History bound {self.history_bound:.15g}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
 import sympy as sp
@@ -16,14 +16,15 @@ import sympy as sp
 from sosdelay.certificate import reader, writer
 from sosdelay.certificate.checker import Rejected, Report, check, field_of, loop_of, piece_cases
 from sosdelay.certificate.record import Box, Piece, Record
+from sosdelay.certificate.wording import piece_table, summary
+from sosdelay.display import Displayed, Table
 from sosdelay.errors import CertificateError, ModelError
+from sosdelay.iqc.base import Multiplier
+from sosdelay.iqc.geometry import Combination
 from sosdelay.model.system import System, symbols_of, system_of
 from sosdelay.poly import ONE, Poly, Q
 from sosdelay.poly.convert import rational, to_sympy
 from sosdelay.poly.linalg import Rows, squares
-
-if TYPE_CHECKING:
-    from sosdelay.iqc.base import Multiplier
 
 
 def _fraction(value: Q | None) -> Fraction | None:
@@ -49,7 +50,7 @@ class Statement:
     energy_bound: Fraction | None
 
 
-class Certificate:
+class Certificate(Displayed):
     """A proof that anyone can check in exact arithmetic, with no solver.
 
     Analyses make certificates, and `load` reads them. A proof comes in `pieces`, each for a box of delays.
@@ -115,8 +116,11 @@ class Certificate:
 
         return sp.Piecewise(*((piece.storage, within(piece.delays)) for piece in self.pieces))
 
+    def _table(self) -> Table:
+        return summary(self._record)
 
-class Proof:
+
+class Proof(Displayed):
     """One piece of a certificate: a storage function that works for a box of delays."""
 
     def __init__(self, certificate: Certificate, piece: Piece) -> None:
@@ -165,6 +169,23 @@ class Proof:
             for weight, root in squares(gram.basis, gram.matrix):
                 terms.append(sp.Mul(rational(weight), factor, self._expression(root) ** 2))
         return sp.Add(*terms)
+
+    def combination(self) -> Combination:
+        """The conic combination of frequency-domain multipliers that the solver chose, for a scalar delay."""
+        weights, terms = self._piece.weights, []
+        for operator, multipliers in self._piece.multipliers.items():
+            for position, multiplier in enumerate(multipliers, 1):
+                weight = weights.get(f"{operator}.{position}.X", ())
+                if len(weight) != 1 or len(self._piece.multipliers) > 1:
+                    raise ModelError(
+                        f"{multiplier} has no single weight here; a combination needs one scalar delay "
+                        "and frequency-domain multipliers, such as multipliers=['pi1', 'pi3']"
+                    )
+                terms.append((float(weight[0][0]), multiplier))
+        return Combination(terms)
+
+    def _table(self) -> Table:
+        return piece_table(self._record.plant, self._piece)
 
     @cached_property
     def _cases(self) -> dict[str, Any]:

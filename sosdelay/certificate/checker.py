@@ -33,7 +33,7 @@ def require(holds: object, failure: str) -> None:
         raise Rejected(failure)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Report:
     """The checker's verdict. It is true unless the certificate was rejected.
 
@@ -52,7 +52,7 @@ class Report:
     def __bool__(self) -> bool:
         return self.status is not Status.INCONCLUSIVE
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         if not self:
             return f"rejected: {self.reason}"
         return "\n".join([self.status, *(f"  assuming: {assumption}" for assumption in self.assumptions)])

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
 
-from sosdelay.errors import ModelError
+from sosdelay.errors import ModelError, TooLargeError
 from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector, check_name, points_of, rate_of
 from sosdelay.poly import ONE, Poly, Q
+from sosdelay.poly.polynomial import MAX_TERMS
 
 
 def echo_name(source: str, delay: str) -> str:
@@ -120,6 +122,10 @@ class Plant:
         self._check_names()
         self._check_uncertainties()
         self._check_denominators()
+        if any(self.equilibrium):
+            shifted = (Counter(monomial).values() for poly in self.polynomials for monomial in poly.terms)
+            if sum(math.prod(power + 1 for power in powers) for powers in shifted) > MAX_TERMS:
+                raise TooLargeError("the plant has too many terms about its equilibrium; lower its degree")
         centred = self.centred
         point = ", ".join(f"{name} = {value}" for name, value in zip(self.states[:6], self.equilibrium))
         for name, derivative in zip(self.states, centred.dynamics):

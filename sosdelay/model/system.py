@@ -8,8 +8,10 @@ from typing import Any
 
 import sympy as sp
 
+from sosdelay.display import Displayed, Table
 from sosdelay.errors import ModelError
 from sosdelay.model import statespace
+from sosdelay.model.equations import equations
 from sosdelay.model.operators import Delay, Grid, Range
 from sosdelay.model.parse import parse
 from sosdelay.model.plant import Plant
@@ -17,7 +19,7 @@ from sosdelay.poly import Poly
 from sosdelay.poly.convert import rational, to_sympy
 
 
-class System:
+class System(Displayed):
     """A delay differential equation with polynomial right-hand sides. Immutable and picklable.
 
     Parameters
@@ -125,6 +127,9 @@ class System:
         for uncertainty in plant.uncertainties:
             known[uncertainty.name] = uncertainty.operator(convert(uncertainty.argument))
         return tuple(convert(numerator) / convert(denominator) for numerator in numerators)
+
+    def _table(self) -> Table:
+        return equations(self._plant)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a System is immutable; build a new one to change {name}")

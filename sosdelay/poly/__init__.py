@@ -1,6 +1,6 @@
 """Sparse polynomials with exact rational coefficients. Only ``convert`` touches sympy."""
 
-from sosdelay.poly.numbers import Bound, Q, exact, exact_bound, round_down, round_up, sqrt_up
+from sosdelay.poly.numbers import Bound, Q, decimal, exact, exact_bound, round_down, round_up, sqrt_up
 from sosdelay.poly.polynomial import (
     ONE,
     ZERO,
@@ -24,6 +24,7 @@ __all__ = [
     "Poly",
     "Q",
     "bilinear",
+    "decimal",
     "exact",
     "exact_bound",
     "monomials",

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -56,6 +56,13 @@ def round_up(value: float | Q, digits: int = 6) -> Q:
     while Q(*float(rounded).as_integer_ratio()) < rounded:
         rounded += step
     return rounded
+
+
+def decimal(value: Q, rounding: str = "HALF_EVEN", digits: int = 8) -> str:
+    """For reading. ``"FLOOR"`` and ``"CEILING"`` keep a statement about a bound true."""
+    context = Context(prec=digits, rounding=f"ROUND_{rounding}")
+    number = context.divide(Decimal(int(value.p)), Decimal(int(value.q))).normalize()
+    return f"{number:f}" if -5 < number.adjusted() < 8 else f"{number:g}"
 
 
 def sqrt_up(value: Q) -> Q:

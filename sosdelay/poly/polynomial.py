@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 from typing import TypeAlias
 
 from sosdelay.errors import TooLargeError
-from sosdelay.poly.numbers import Q
+from sosdelay.poly.numbers import Q, decimal
 
 MAX_DEGREE = 24
 """Of any polynomial in a model."""
@@ -87,12 +87,18 @@ class Poly:
     def __bool__(self) -> bool:
         return bool(self.terms)
 
-    def __repr__(self) -> str:
-        def term(monomial: Monomial, c: Q) -> str:
-            powers = [name if k == 1 else f"{name}**{k}" for name, k in Counter(monomial).items()]
-            return "*".join(powers if c == 1 and powers else [str(c), *powers])
+    def text(self, digits: int = 8) -> str:
+        """For reading: lowest degree first, with coefficients as decimals."""
+        words = []
+        for monomial, c in sorted(self.terms.items(), key=lambda term: (len(term[0]), term[0])):
+            powers = [name if k == 1 else f"{name}^{k}" for name, k in Counter(monomial).items()]
+            number = [] if abs(c) == 1 and powers else [decimal(abs(c), digits=digits)]
+            words.append(("- " if c < 0 else "+ ") + " ".join(number + powers))
+        text = " ".join(words or ["+ 0"])
+        return text[2:] if text[0] == "+" else f"-{text[2:]}"
 
-        return " + ".join(term(m, c) for m, c in sorted(self.terms.items())).replace("+ -", "- ") or "0"
+    def __repr__(self) -> str:
+        return self.text()
 
     @property
     def variables(self) -> set[str]:

@@ -1,0 +1,104 @@
+"""The command's arguments."""
+
+import argparse
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from sosdelay import __version__
+
+
+def _number(text: str) -> Any:
+    """An integer, a decimal, a fraction or inf."""
+    for kind in (int, float, Fraction):
+        try:
+            return kind(text)
+        except (ValueError, ZeroDivisionError):
+            continue
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 0.8, 4/5 or inf")
+
+
+def _interval(text: str) -> Any:
+    ends = [_number(end) for end in text.split(":")]
+    if len(ends) > 2:
+        raise argparse.ArgumentTypeError(f"{text!r} has too many parts; write an interval as LOWER:UPPER")
+    return tuple(ends) if len(ends) == 2 else ends[0]
+
+
+def _delay(text: str) -> Any:
+    if "=" not in text:
+        return _interval(text)
+    parts = [part.rpartition("=") for part in text.split(",")]
+    return {name.strip(): _interval(value) for name, _, value in parts}
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} has no value; write it like k=0.3")
+    words = {"true": True, "false": False, "inf": math.inf}
+    return name, words[value.lower()] if value.lower() in words else _number(value)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="sosdelay",
+        description="How much delay can a loop take, and what does the delay cost in L2 gain?",
+        epilog="Exit status: 0 proved or conditional; 1 inconclusive, unstable or rejected; 2 bad input.",
+    )
+    top.add_argument("--version", action="version", version=f"sosdelay {__version__}")
+    subparsers = top.add_subparsers(dest="command", required=True)
+    commands = {
+        name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in {
+            "list": "name the bundled problems",
+            "margin": "find how much delay a system can take",
+            "gain": "bound the L2 gain at a delay",
+            "certify": "prove stability at a delay",
+            "verify": "check a saved certificate, with no solver",
+            "reproduce": "recompute the results of Pfifer and Seiler's paper",
+        }.items()
+    }
+
+    def add(names: str, *flags: str, **settings: Any) -> None:
+        for name in names.split():
+            commands[name].add_argument(*flags, **settings)
+
+    analyses = "margin gain certify"
+    add(analyses, "problem", help="a bundled name, or a Python file that defines `system` (or FILE.py:NAME)")
+    add("verify", "file", help="a certificate written by --save")
+    add(
+        "gain certify",
+        "--delay",
+        type=_delay,
+        required=True,
+        help="a number, an interval LOWER:UPPER, or NAME=VALUE,NAME=VALUE for several delays",
+    )
+    add(
+        analyses,
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of a bundled problem, or an argument of a function in the file",
+    )
+    add(analyses, "--multipliers", metavar="LIST", help="short names with commas, such as pi1,pi3")
+    add(analyses, "--degree", type=int, help="of the storage function")
+    add(analyses, "--radius", type=_number, help="make the claim regional, in a ball of this radius")
+    add("gain", "--energy", type=_number, help="with --radius, the largest squared L2 norm of the inputs")
+    add("margin", "--bounds", type=_interval, metavar="LOWER:UPPER", help="the first and largest delay to try")
+    add("margin", "--tol", type=_number, help="the bisection's relative resolution (default 0.001)")
+    add(
+        "margin certify",
+        "--finite-gain",
+        action=argparse.BooleanOptionalAction,
+        help="whether stability includes a finite gain (default: if there are inputs and outputs)",
+    )
+    add(f"{analyses} reproduce", "--solver", default="auto", help="auto, mosek, cvxopt, clarabel or qics")
+    add(analyses, "--time-limit", type=_number, metavar="SECONDS", help="then report the best so far")
+    add(analyses, "--save", type=Path, metavar="FILE", help="write the certificate")
+    add("reproduce", "--out", type=Path, metavar="DIR", help="also write the figures, and the numbers as CSV")
+    add(" ".join(commands), "--json", action="store_true", help="print one JSON object and nothing else")
+    return top

@@ -1,0 +1,54 @@
+"""Problems with no interior, such as a polynomial that has real zeros.
+
+Every Gram matrix of such a problem has the same kernel. Where the solver's answer shows a kernel with
+small rational entries, it becomes a set of exact equalities, and what is left can have an interior.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from scipy.linalg import qr
+
+from sosdelay.poly import Q
+from sosdelay.solvers.sdp import square_rows
+from sosdelay.sos.compiled import Pencil
+from sosdelay.sos.problem import Term
+from sosdelay.sos.search import Search, balanced_scales
+
+_ZERO = 1e-5  # Beside eigenvalues whose mean is one.
+
+
+def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
+    """The pencil restricted to the face that its solutions seem to lie on; ``None`` if they show none."""
+    scales = balanced_scales(pencil)
+    if (y := search.centre(pencil, scales)) is None:
+        return None
+    compiled, entries = pencil.compiled, pencil.matrix @ y
+    equalities: list[list[Term]] = []
+    kept, sizes = [], []
+    for rows, scale in zip(square_rows(pencil.sizes), np.split(scales, np.cumsum(pencil.sizes))):
+        values, vectors = np.linalg.eigh(entries[rows] * np.outer(scale, scale))
+        kernel = vectors[:, values < _ZERO].T
+        pivots = qr(kernel, pivoting=True)[2][: len(kernel)] if len(kernel) else np.array([], int)
+        kernel = kernel * scale
+        for vector in np.linalg.solve(kernel[:, pivots], kernel):
+            weights = [_simple(entry) for entry in vector]
+            equalities += [
+                [(column, data, c * w) for k, w in zip(row, weights) for column, data, c in compiled.entries[k]]
+                for row in rows
+            ]
+        # With the kernel fixed, a block is semidefinite if it is so without the kernel's pivots.
+        if rest := np.setdiff1d(np.arange(len(rows)), pivots).tolist():
+            kept += rows[np.ix_(rest, rest)][np.tril_indices(len(rest))].tolist()
+            sizes.append(len(rest))
+    face = compiled.fill({}, equalities) if equalities else None
+    return face and replace(face, matrix=face.matrix[kept], sizes=sizes)
+
+
+def _simple(value: float) -> Q:
+    """The first fraction, by size of denominator, that is near ``value``."""
+    for largest in (1, 10, 100, 1000, 10_000):
+        if abs((fraction := Fraction(value).limit_denominator(largest)) - value) < 2e-4 * max(1, abs(value)):
+            break
+    return Q(fraction.numerator, fraction.denominator)
