@@ -13,17 +13,17 @@ from sosdelay.iqc.legendre import Legendre, Wirtinger
 from sosdelay.iqc.scaled import Scaled
 from sosdelay.model.loop import Channel, Loop
 from sosdelay.model.operators import rate_of
-from sosdelay.poly import round_up
+from sosdelay.poly.numbers import short
 
-SLOW, FAST = 0.5, 8.0
-"""The lag filters' poles, in units of one over the time scale."""
+FAST, SLOW = 1, 16
+"""How many times slower a lag filter is than the default one."""
 
 
 @dataclass(frozen=True)
 class Rung:
     order: int
     degree: int = 2
-    lags: tuple[float, ...] = ()
+    lags: tuple[int, ...] = ()
     rich: bool = False
     """Whether the storage function has its whole degree in the means too."""
     parameter_degree: int = 1
@@ -49,7 +49,7 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
         ] or [[Rung(order, degree or 2) for order in (low, low + 1)]]
     else:
         families = [
-            [Rung(order) for order in (low, low + 1, low + 2)]
+            [Rung(low), Rung(low + 2)]
             if d == 2
             else [Rung(low, d), Rung(low, d, (FAST,)), Rung(low + 1, d, (FAST,)), Rung(low + 2, d, (SLOW, FAST))]
             for d in ((2, 4, 6) if degree is None else (degree,))
@@ -64,13 +64,13 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
 def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Multiplier, ...]:
     rate = rate_of(channel.delay)
     window = Wirtinger(rung.order) if rung.any_rate and rate != 0 else Legendre(rung.order)
-    lags = [Lag(round_up(pole / time_scale, 2)) for pole in rung.lags]
+    lags = [Lag().tuned(rate, time_scale * slowness) for slowness in rung.lags]
     nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
     return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))
 
 
 def unbounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Multiplier, ...]:
-    """For a delay with no upper bound. From the second rung on, a constant delay gets a scaling too."""
+    """For a delay with no upper bound: its energy, and that of its monomials as far as the degrees need."""
     rate = rate_of(channel.delay)
     if rate is None or rate >= 1:
         return ()
@@ -97,20 +97,21 @@ def ladder(
         for name, ms in given.items()
     }
 
-    def method(rung: Rung, scaled: bool = False) -> Method:
+    def method(rung: Rung, poles: Sequence[float] = ()) -> Method:
         chosen = {}
         for channel in loop.channels:
             name = channel.delay.name
             choose = unbounded_multipliers if name in unbounded else bounded_multipliers
             chosen[name] = choose(channel, rung, time_scale)
-            if scaled and name in unbounded and rates[name] == 0 and len(channel.u) > 1:
-                chosen[name] = (Scaled(Pi1()).tuned(rates[name], time_scale),)
+            if poles and name in unbounded and rates[name] == 0 and len(channel.u) > 1:
+                chosen[name] = (Scaled(Pi1(), poles=[short(pole / time_scale) for pole in poles]),)
         mean_degree = rung.degree if rung.rich else 2
         return Method(tuple((chosen | fixed).items()), rung.degree, mean_degree, rung.parameter_degree)
 
     families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree)]
-    if loop.source.is_linear:
-        families.append([method(Rung(2, degree or 2), scaled=True)] if unbounded else [])
+    if unbounded and loop.source.is_linear:
+        # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
+        families.append([method(Rung(2, degree or 2), poles) for poles in ((1,), (0.3, 3), (0.1, 0.5, 2, 10))])
     return [list(dict.fromkeys(family)) for family in families]
 
 
@@ -136,10 +137,10 @@ def worthwhile(
             if method in tried or (cost := effort(method)) is None:
                 continue
             if convergent:
-                budget = 60 if before is None or before > 0.007 else 40 * before
+                budget = 60 if before is None else min(60, 1000 * before)
             else:
                 budget = 8 if before is None else min(8, 40 * before / 4**stalls)
-            if tried and (cost > budget or stalls > 2):
+            if tried and (cost > budget or stalls > 2 + (before is None)):
                 break
             tried.add(method)
             yield method

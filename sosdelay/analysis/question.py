@@ -74,7 +74,8 @@ class Question:
         """Whether the default methods reach the witness in the end: for an LTI plant with one constant delay."""
         plant = self.plant
         is_lti = plant.is_linear and not (plant.parameters or plant.uncertainties)
-        return is_lti and not self.given and [rate_of(delay) for delay in plant.delays] == [0]
+        is_single = [rate_of(delay) for delay in plant.delays] == [0]
+        return is_lti and is_single and not self.given and self.witness is not None
 
     def restart(self) -> None:
         """Begin another analysis with the programs that are already compiled."""

@@ -5,7 +5,8 @@ from typing import Any
 
 from sosdelay.errors import ModelError
 from sosdelay.iqc.base import Constraint, Multiplier, Port, Reach, Scope
-from sosdelay.poly import Bound, Poly, exact, round_up
+from sosdelay.poly import Bound, Poly, exact
+from sosdelay.poly.numbers import short
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Lag(Multiplier):
         return {"pole": exact(self.pole, "the pole of lag")}
 
     def tuned(self, rate: Bound, time_scale: float) -> Multiplier:
-        return self if self.pole is not None else replace(self, pole=round_up(8 / time_scale, 2))
+        return self if self.pole is not None else replace(self, pole=short(8 / time_scale))
 
     def constraint(self, port: Port, scope: Scope) -> Constraint:
         self.window(port)

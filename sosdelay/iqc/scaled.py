@@ -9,6 +9,7 @@ from sosdelay.errors import ModelError
 from sosdelay.iqc.base import Constraint, Multiplier, Port, Scope
 from sosdelay.iqc.filters import Filter, Rows, polynomial, table
 from sosdelay.poly import Bound, Poly, Q, exact
+from sosdelay.poly.numbers import short
 
 MAX_POLES = 8
 
@@ -74,7 +75,7 @@ class Scaled(Multiplier):
     def tuned(self, rate: Bound, time_scale: float) -> Scaled:
         poles: Any = self.poles
         if self.weight is None and poles is None:
-            poles = [float(f"{ratio / time_scale:.2g}") for ratio in (0.3, 3)]
+            poles = [short(ratio / time_scale) for ratio in (0.3, 3)]
         return Scaled(self.multiplier.tuned(rate, time_scale), self.weight, poles)
 
     def constraint(self, port: Port, scope: Scope) -> Constraint:

@@ -104,8 +104,8 @@ def whole_window(port: Port, scope: Scope, order: int, H: Poly, inverse: Poly) -
         v[j] + errors[j] - total(shares[k] * slopes[k][j] * (2 * k + 1) for k in range(order + 1))
         for j in range(n)
     ]
-    # 1 / rest lies above each of its tangents. This one touches near the largest rest.
-    touch = 6 * order + 5
+    # 1 / rest lies above each of its tangents. This one touches at about 3 / 4 of the largest rest.
+    touch = 8 * order + 6
     S, R, W = scope.psd("S", n), scope.psd("R", n), scope.psd("W", n)
     supply = [
         quadratic(S, v) - quadratic(S, oldest),

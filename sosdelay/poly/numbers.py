@@ -41,6 +41,11 @@ def exact_bound(value: Any, what: str) -> Bound:
     return bound
 
 
+def short(value: float) -> Q:
+    """Two digits of ``value``, for a setting that need not be precise."""
+    return exact(float(f"{value:.2g}"), "a scale of the system")
+
+
 def round_down(value: float | Q, digits: int = 6) -> Q:
     """A short decimal, at most ``value``, that is no less than its own float."""
     return -round_up(-value, digits)

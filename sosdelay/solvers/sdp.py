@@ -42,6 +42,11 @@ def _triangle(size: int) -> np.ndarray:
     return np.maximum(i, j) * (np.maximum(i, j) + 1) // 2 + np.minimum(i, j)
 
 
+@cache
+def _entries(size: int) -> np.ndarray:
+    return np.array(np.tril_indices(size))
+
+
 def square_rows(sizes: Sequence[int]) -> Iterator[np.ndarray]:
     """For each block, the square array of the rows that hold its entries."""
     start = 0
@@ -53,5 +58,5 @@ def square_rows(sizes: Sequence[int]) -> Iterator[np.ndarray]:
 def entry_positions(sizes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Where each row stands in the block-diagonal matrix."""
     starts = np.cumsum([0, *sizes])
-    j, i = np.hstack([np.array(np.tril_indices(size)) + start for size, start in zip(sizes, starts)])
+    j, i = np.hstack([_entries(size) + start for size, start in zip(sizes, starts)])
     return i, j

@@ -31,8 +31,9 @@ def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
         values, vectors = np.linalg.eigh(entries[rows] * np.outer(scale, scale))
         kernel = vectors[:, values < _ZERO].T
         pivots = qr(kernel, pivoting=True)[2][: len(kernel)] if len(kernel) else np.array([], int)
-        kernel = kernel * scale
-        for vector in np.linalg.solve(kernel[:, pivots], kernel):
+        kernel = np.linalg.solve(kernel[:, pivots], kernel)
+        # A kernel is only as accurate as the square root of the solver's tolerance.
+        for vector in kernel * (abs(kernel) > _ZERO**0.5) * scale / scale[pivots, None]:
             weights = [_simple(entry) for entry in vector]
             equalities += [
                 [(column, data, c * w) for k, w in zip(row, weights) for column, data, c in compiled.entries[k]]

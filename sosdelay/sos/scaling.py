@@ -15,10 +15,15 @@ def balance(
     Each value is multiplied by the scale of its column, and by a row scale for each array of ``rows``.
     A change of units is itself such a scaling, so the scaled values do not depend on the units.
     """
-    count = len(values)
-    scales = np.concatenate([*rows, columns + height])
-    entries = np.tile(np.arange(count), len(rows) + 1)
-    design = sparse.csr_array((np.ones(len(scales)), (entries, scales)), shape=(count, height + width))
-    normal = design.T @ design + 1e-9 * sparse.eye_array(height + width)
-    logarithms = np.atleast_1d(spsolve(normal.tocsc(), -design.T @ np.log(abs(values)), "MMD_AT_PLUS_A"))
-    return np.exp(logarithms[:height]), np.exp(logarithms[height:])
+    count, logarithms = len(values), np.log(abs(values))
+    by_row = sparse.csr_array(
+        (np.ones(count * len(rows)), (np.tile(np.arange(count), len(rows)), np.concatenate(rows))),
+        shape=(count, height),
+    )
+    by_column = sparse.csr_array((np.ones(count), (np.arange(count), columns)), shape=(count, width))
+    # A column's best scale is a mean over its values, which leaves a small system in the rows.
+    mean = sparse.diags_array(1 / np.maximum(np.bincount(columns, minlength=width), 1)) @ by_column.T
+    coupling = by_row.T @ by_column
+    normal = by_row.T @ by_row - coupling @ (mean @ by_row) + 1e-8 * sparse.eye_array(height)
+    row_logs = np.atleast_1d(spsolve(normal.tocsc(), coupling @ (mean @ logarithms) - by_row.T @ logarithms))
+    return np.exp(row_logs), np.exp(-mean @ (logarithms + by_row @ row_logs))

@@ -61,7 +61,7 @@ def accept(pencil: Pencil, y: np.ndarray) -> Point | None:
 
 
 class Search:
-    """Solves the pencils of one compiled problem, each in the scale of the last solution found."""
+    """Solves the pencils of one compiled problem, in scales that earlier solutions have shown to work."""
 
     def __init__(self, solver: str, clock: Clock) -> None:
         self.solver = solver
@@ -69,6 +69,7 @@ class Search:
         self.failure = ""
         """What the solver said, if it returned nothing the last time."""
         self._scales: np.ndarray | None = None
+        self._least = 0.0
 
     def _solve(self, sdp: SDP) -> np.ndarray | None:
         self.clock.check()
@@ -84,7 +85,10 @@ class Search:
         matrix = sparse.block_array([[scaled.matrix, -scaled.identity[:, None]], [-mean[None], None]])
         cost, offset = np.r_[np.zeros(len(mean)), -1], np.r_[np.zeros(len(scaled.identity)), 1]
         found = self._solve(SDP(cost, matrix.tocsr(), offset, [*pencil.sizes, 1], roughly))
-        return None if found is None else found[:-1] * scaled.units
+        if found is None:
+            return None
+        self._least = found[-1]
+        return found[:-1] * scaled.units
 
     def interior(self, pencil: Pencil) -> Point | None:
         """A strictly feasible point, if one is found."""
@@ -93,19 +97,17 @@ class Search:
             if (y := self.centre(pencil, scales, roughly=True)) is None:
                 return None
             if point := accept(pencil, y):
-                self._scales = _own_scales(point)
+                # A solution starves what it does not need. To follow each one would starve that for good.
+                self._scales = _own_scales(point) if self._least < 1e-4 else scales
                 return point
             self.clock.check()
             sizes = abs(_diagonal(pencil, y)) * scales**2
-            if self._scales is not None or not sizes.max() > 0 or self._clearly_none(pencil, y, scales):
+            # No choice of units explains a point that the solver shrank to nothing.
+            if self._scales is not None or not sizes.mean() > 1e-3:
                 return None
             # What is small beside the rest may only be in the wrong units.
             scales = scales / np.sqrt(np.maximum(sizes / sizes.max(), 1e-6))
         return None
-
-    def _clearly_none(self, pencil: Pencil, y: np.ndarray, scales: np.ndarray) -> bool:
-        """Whether the solver shrank the whole point to nothing, which no choice of units explains."""
-        return bool((abs(_diagonal(pencil, y)) * scales**2).mean() < 1e-3)
 
     def safer(self, point: Point, slack: float | None) -> Point | None:
         """A point further from the boundary, for when rounding has failed; at most ``slack`` dearer."""
