@@ -1,0 +1,46 @@
+"""Reading the results and certificates that users hand to a picture."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sosdelay.analysis.question import float_box
+from sosdelay.analysis.results import Result
+from sosdelay.certificate.certificate import Certificate
+from sosdelay.errors import ModelError
+
+R = TypeVar("R", bound=Result)
+
+
+def results_of(given: Any, kind: type[R], maker: str) -> list[R]:
+    results = list(given) if isinstance(given, Iterable) else [given]
+    if not results or not all(isinstance(result, kind) for result in results):
+        raise ModelError(f"results must be one or more of {kind.__name__}; give what {maker} returns")
+    return results
+
+
+def certificate_of(given: Any) -> Certificate:
+    if isinstance(given, Certificate):
+        return given
+    if not isinstance(given, Result):
+        raise ModelError(f"result is a {type(given).__name__}; give an analysis's result, or a Certificate")
+    if given.certificate is None:
+        raise ModelError(f"this result is {given.status}, so it has no certificate to draw: {given.reason}")
+    return given.certificate
+
+
+def piece_at(certificate: Certificate, delays: Mapping[str, ArrayLike]) -> int:
+    """The position of the first piece that covers all these values of each delay."""
+    for position, piece in enumerate(certificate._record.pieces):
+        if all(within(delays[name], *ends) for name, ends in float_box(piece.delays).items()):
+            return position
+    claimed = float_box(certificate._record.claim.delays).items()
+    covered = " and ".join(f"{name} in [{lower:.15g}, {upper:.15g}]" for name, (lower, upper) in claimed)
+    raise ModelError(f"the certificate covers {covered} only; give a delay there")
+
+
+def within(values: ArrayLike, lower: float, upper: float) -> bool:
+    """Whether all the values lie between the ends, up to rounding."""
+    return bool(np.allclose(values, np.clip(values, lower, upper), rtol=1e-12, atol=0))

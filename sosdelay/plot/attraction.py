@@ -1,0 +1,102 @@
+"""A regional claim, with trajectories that start on its edge."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sosdelay.analysis.options import positive
+from sosdelay.analysis.question import float_box
+from sosdelay.errors import ModelError
+from sosdelay.plot.arguments import certificate_of
+from sosdelay.plot.canvas import CIRCLE, axes, legend
+from sosdelay.witness import simulate, time_scale
+
+_HISTORIES: dict[str, Any] = {"color": "C0", "alpha": 0.2, "linewidth": 0}
+_RADIUS: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+_PATH: dict[str, Any] = {"color": "C0", "linewidth": 0.9, "label": "trajectories"}
+
+
+def region(
+    result: Any,
+    *,
+    states: Sequence[Any] | None = None,
+    t_end: float | None = None,
+    parameters: Any = None,
+    uncertainties: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The histories that are certified to converge, and the ball that their trajectories stay in.
+
+    The trajectories start from histories that reach the bound, and run at the longest certified delay.
+
+    Parameters
+    ----------
+    result : result or Certificate
+        From `region_of_attraction`, or from any analysis with ``radius``.
+    states : sequence of symbols or names, optional
+        One state is drawn against time, and two as a phase plane. The default is the first two.
+    t_end : float, optional
+        By default it is chosen from the delay and the system's time scale.
+    parameters, uncertainties : dict, optional
+        As for `simulate`. A system that has them needs them.
+    ax : matplotlib.axes.Axes, optional
+    """
+    certificate = certificate_of(result)
+    plant, claim = certificate._record.plant, certificate._record.claim
+    if claim.radius is None or claim.history_bound is None:
+        raise ModelError("this claim is global, so it has no region to draw; analyse with radius= to get one")
+    bound, radius, shown = float(claim.history_bound), float(claim.radius), _positions(states, plant.states)
+    delays = {name: upper for name, (_, upper) in float_box(claim.delays).items()}
+    window = max(delays.values(), default=0) or time_scale(plant)
+    t_end = 8 * max(window, time_scale(plant)) if t_end is None else float(positive(t_end, "t_end"))
+    rest, directions = np.array(plant.equilibrium, float), np.eye(len(plant.states))[shown]
+    labels = f"certified histories,\nwithin {bound:.15g}", f"radius, {radius:.15g}"
+
+    def path(offset: Callable[[float], Any], times: np.ndarray) -> np.ndarray:
+        def history(t: float) -> np.ndarray:
+            return rest + bound * np.atleast_1d(offset(t)) @ directions
+
+        run = simulate(
+            certificate.system, delays, history, t_end, parameters=parameters, uncertainties=uncertainties
+        )
+        return run(times)[:, shown].T
+
+    if len(shown) == 1:
+        times, centre = np.linspace(-window, t_end, 600), rest[shown[0]]
+        paths = [
+            path(partial(_wave, sign, turns / window), times)[0] for sign in (1, -1) for turns in (0, 0.5, 1)
+        ]
+        ax = axes(ax, "time (s)", plant.states[shown[0]])
+        ax.fill_between([-window, 0], centre - bound, centre + bound, label=labels[0], **_HISTORIES)
+        ax.axhline(centre + radius, label=labels[1], **_RADIUS)
+        ax.axhline(centre - radius, **_RADIUS)
+        ax.plot(times, np.transpose(paths), **_PATH)
+    else:
+        times, (x, y) = np.linspace(0, t_end, 600), rest[shown]
+        paths = [path(partial(_wave, np.array([z.real, z.imag]), 0), times) for z in CIRCLE[:-1:45]]
+        ax = axes(ax, plant.states[shown[0]], plant.states[shown[1]])
+        ax.fill(x + bound * CIRCLE.real, y + bound * CIRCLE.imag, label=labels[0], **_HISTORIES)
+        ax.plot(x + radius * CIRCLE.real, y + radius * CIRCLE.imag, label=labels[1], **_RADIUS)
+        for across, up in paths:
+            ax.plot(across, up, marker="o", markersize=3, markevery=[0], **_PATH)
+        ax.set_aspect("equal", adjustable="datalim")
+    return legend(ax, beside=True)
+
+
+def _wave(amplitude: Any, frequency: float, t: float) -> Any:
+    return amplitude * np.cos(2 * np.pi * frequency * t)
+
+
+def _positions(chosen: Any, states: Sequence[str]) -> list[int]:
+    if chosen is None:
+        chosen = states[:2]
+    names = [
+        getattr(state, "name", state) for state in (chosen if isinstance(chosen, list | tuple) else [chosen])
+    ]
+    positions = list(dict.fromkeys(states.index(name) for name in names if name in states))
+    if len(positions) != len(names) or len(names) not in (1, 2):
+        raise ModelError(f"states is {chosen!r}; choose one or two from {', '.join(states)}")
+    return positions

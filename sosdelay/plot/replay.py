@@ -1,0 +1,164 @@
+"""A certificate's filters, driven by a simulated trajectory. This is for pictures, and proves nothing."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from sosdelay.certificate.certificate import Certificate
+from sosdelay.certificate.checker import field_of, loop_of
+from sosdelay.dissipation.conditions import GAIN
+from sosdelay.errors import ModelError
+from sosdelay.model.operators import points_of, rate_of
+from sosdelay.plot.arguments import piece_at, within
+from sosdelay.poly import ONE, ZERO, Poly, total
+from sosdelay.witness import evaluator, simulate
+from sosdelay.witness.arguments import signal
+
+_SAMPLES = 600
+_RTOL = 1e-8
+
+
+class Replay:
+    """Every variable of the extended field as a function of time, in deviations from the equilibrium."""
+
+    def __init__(
+        self, certificate: Certificate, delay: Any, history: Any, t_end: float, inputs: Any, parameters: Any
+    ) -> None:
+        self._record = record = certificate._record
+        plant = record.plant
+        if plant.uncertainties:
+            raise ModelError(
+                f"{plant.uncertainties[0].operator} stands for many operators, so there is no one "
+                f"trajectory to follow; use a system without it"
+            )
+        if inputs is not None and record.claim.gain is None:
+            raise ModelError("this certificate claims no gain, so it says nothing of inputs; leave them out")
+        self._trajectory = simulate(
+            certificate.system, delay, history, t_end, inputs, parameters=parameters, rtol=_RTOL
+        )
+        self.times = np.linspace(0, self._trajectory.t[-1], _SAMPLES)
+        self._rest = np.array(plant.equilibrium, float)
+        self._delay_names = [each.name for each in plant.delays]
+        self._delays = signal(delay, self._delay_names, "delay")
+        self._inputs = signal(
+            {} if inputs is None else inputs, plant.inputs, "inputs", dict.fromkeys(plant.inputs, 0)
+        )
+        self._parameters = signal(
+            {} if parameters is None else parameters, list(plant.parameters), "parameters"
+        )
+        delays = np.array([self._delays(t) for t in self.times])
+        self._longest = delays.max(initial=0)
+        self._check_signals(delays)
+        self._compile(piece_at(certificate, dict(zip(self._delay_names, delays.T))))
+
+    def _check_signals(self, delays: np.ndarray) -> None:
+        plant, radius = self._record.plant, self._record.claim.radius
+        for delay, values in zip(plant.delays, delays.T):
+            if rate_of(delay) == 0 and np.ptp(values):
+                raise ModelError(f"the certificate is for a constant {delay.name}; give a number")
+        values = np.array([self._parameters(t) for t in self.times])
+        for (name, interval), column in zip(plant.parameters.items(), values.T):
+            lower, *_, upper = map(float, points_of(interval))
+            if not within(column, lower, upper):
+                raise ModelError(
+                    f"the certificate covers {name} in [{lower:g}, {upper:g}] only; keep it there"
+                )
+        states = self._trajectory(np.append(np.linspace(-self._longest, 0), self.times)) - self._rest
+        if radius is not None and not within(np.linalg.norm(states, axis=1), 0, float(radius)):
+            raise ModelError(
+                f"the state leaves the certified radius {float(radius):g}; use a smaller history or input"
+            )
+
+    def _compile(self, position: int) -> None:
+        record, piece = self._record, self._record.pieces[position]
+        loop = loop_of(record.plant, record.claim)
+        extended, sources = field_of(loop, piece), record.plant.sources
+        # For each delay, the variables that the plant reads from it, and what goes in.
+        echoes: dict[str, dict[str, Poly]] = {name: {} for name in self._delay_names}
+        for channel in loop.channels:
+            echoes[channel.delay.name] |= channel.coordinates
+        for name, (source, delay) in loop.source.echoes.items():
+            if source in loop.source.parameters:
+                echoes[delay.name][name] = Poly.variable(source)
+        # A window's length is a variable of its own, equal to the delay that its multiplier describes.
+        lengths = {
+            length: self._delay_names.index(label.rpartition(".")[0])
+            for label, constraint in extended.constraints.items()
+            for length in constraint.masses.values()
+        }
+        names = [
+            *extended.filters,
+            *sources,
+            *(name for group in echoes.values() for name in group),
+            *lengths,
+        ]
+        if any(poly.variables - set(names) for poly in (extended.supply, *extended.filters.values())):
+            raise ModelError(
+                "this certificate's constraints on a varying delay cannot be followed along a trajectory; "
+                "use pi4, pi5 or pi6, or a constant delay"
+            )
+        self._lengths = list(lengths.values())
+        if not self._delays(0)[self._lengths].all():
+            raise ModelError("a window of length zero has no means to follow; give a positive delay")
+
+        supply, plant = extended.supply, loop.plant
+        if plant.inputs:
+            supply -= total(Poly.variable(d) ** 2 for d in plant.inputs) * piece.weights[GAIN][0][0]
+        scale = plant.output_denominator**2
+        numerators = [*extended.filters.values(), supply * scale + total(e * e for e in plant.outputs)]
+        masses = [
+            Poly.variable(extended.masses[f]) if f in extended.masses else ONE for f in extended.filters
+        ]
+        self._slopes = evaluator([*numerators, *masses, scale], names)
+        self._storage = evaluator([piece.storage], names)
+        # The zero keeps a delay that the unforced plant does not read from having an empty list.
+        self._echoes = [evaluator([*group.values(), ZERO], sources) for group in echoes.values()]
+        self._is_mean = np.array([*(name in extended.masses for name in extended.filters), False])
+
+    def balance(self) -> tuple[np.ndarray, np.ndarray]:
+        """The storage, and the integral of the supply from zero, at each of ``times``."""
+        blank = np.zeros(len(self._is_mean))
+        idle = np.array([self._variables(t, blank) for t in self.times])
+        sizes = abs(self._trajectory.x - self._rest).max(), abs(self._storage(idle)).max()
+        atol = 1e-2 * _RTOL * np.append(np.full(len(blank) - 1, sizes[0] or 1), sizes[1] or 1)
+
+        def run(start: float, end: float, state: np.ndarray, since: float) -> Any:
+            options = {"rtol": _RTOL, "atol": atol, "max_step": self.times[-1] / 100, "dense_output": True}
+            return solve_ivp(self._slope, (start, end), state, "LSODA", args=(since,), **options).sol
+
+        def from_rest(t: float) -> np.ndarray:
+            """The filters at t, had all been at rest until one window earlier. That gives the true means."""
+            return run(t - self._longest, t, blank, t - self._longest)(t) if self._longest else blank
+
+        # Errors only grow in the means, which are chains of integrators. Renew them every few windows.
+        legs = math.ceil(self.times[-1] / (4 * self._longest)) if self._is_mean.any() else 1
+        state, rows = np.append(from_rest(0)[:-1], 0), np.empty((_SAMPLES, len(blank)))
+        for start, end in pairwise(np.linspace(0, self.times[-1], legs + 1)):
+            if start:
+                state = np.where(self._is_mean, from_rest(start), state)
+            solution = run(start, end, state, -math.inf)
+            for k in np.flatnonzero((start <= self.times) & (self.times <= end)):
+                rows[k] = solution(self.times[k])
+            state = solution(end)
+        storage = self._storage([self._variables(t, row) for t, row in zip(self.times, rows)])
+        return storage[:, 0], rows[:, -1]
+
+    def _slope(self, t: float, state: np.ndarray, since: float) -> np.ndarray:
+        """Of the filters and, last, of the integrated supply."""
+        numerators, denominators = self._slopes(self._variables(t, state, since)).reshape(2, -1)
+        return numerators / denominators
+
+    def _variables(self, t: float, state: np.ndarray, since: float = -math.inf) -> np.ndarray:
+        """What went into a delay before ``since`` counts as zero."""
+        delays = self._delays(t)
+        echoes = [
+            echo(self._sources(t - tau))[:-1] * (t - tau > since) for echo, tau in zip(self._echoes, delays)
+        ]
+        return np.concatenate([state[:-1], self._sources(t), *echoes, delays[self._lengths]])
+
+    def _sources(self, t: float) -> np.ndarray:
+        inputs = self._inputs(t) if t >= 0 else np.zeros(len(self._record.plant.inputs))
+        return np.concatenate([inputs, self._trajectory(t) - self._rest, self._parameters(t)])

@@ -1,0 +1,136 @@
+"""Pictures of many answers in a row: a gain curve, a margin chart, and the steps of one search."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sosdelay.analysis.results import GainResult, MarginResult, Result
+from sosdelay.errors import ModelError
+from sosdelay.plot.arguments import results_of
+from sosdelay.plot.canvas import axes, legend, literal
+
+_OTHER_SIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+
+
+def gain(
+    results: Iterable[GainResult],
+    *,
+    label: str = "certified",
+    lower_bound: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The certified L2 gain against the delay, above its lower bound.
+
+    Parameters
+    ----------
+    results : sequence of results
+        From `gain_curve`. A delay with no certified gain is a cross on the top edge.
+    label : str
+        Names the curve in the legend.
+    lower_bound : bool
+        Whether to draw the lower bound, where one is known.
+    ax : matplotlib.axes.Axes, optional
+    """
+    points = sorted((r.delay, r.gain, r.lower_bound) for r in results_of(results, GainResult, "gain_curve"))
+    delays, gains, floors = np.array(points).T
+    ax = axes(ax, "delay (s)", "L2 gain")
+    (line,) = ax.plot(delays, _known(gains), ".-", label=literal(label))
+    _on_edge(ax, delays[gains == math.inf], 1, "x", line.get_color(), "no gain certified")
+    if lower_bound and floors.any():
+        ax.plot(delays, _known(floors), label="lower bound", **_OTHER_SIDE)
+    return legend(ax)
+
+
+def margin(
+    values: Iterable[Any],
+    results: Iterable[MarginResult],
+    *,
+    name: Any = "parameter",
+    label: str = "certified",
+    upper_bound: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The certified delay margin against a parameter, below its upper bound.
+
+    Parameters
+    ----------
+    values, results : sequences
+        What `margin_chart` took, and what it returned. An infinite margin is a triangle on the top edge,
+        and no margin at all a cross on the bottom edge.
+    name : str or sympy.Symbol
+        Labels the parameter's axis.
+    label : str
+        Names the curve in the legend.
+    upper_bound : bool
+        Whether to draw the upper bound, where one is known.
+    ax : matplotlib.axes.Axes, optional
+    """
+    results = results_of(results, MarginResult, "margin_chart")
+    try:
+        points = sorted((float(v), r.margin, r.upper_bound) for v, r in zip(values, results, strict=True))
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"values is {values!r}; give a number for each of the {len(results)} results"
+        ) from None
+    places, margins, ceilings = np.array(points).T
+    ax = axes(ax, str(name), "delay margin (s)")
+    (line,) = ax.plot(places, _known(margins), ".-", label=literal(label))
+    _on_edge(ax, places[margins == math.inf], 1, "^", line.get_color(), "stable for every delay")
+    _on_edge(ax, places[margins == 0], 0, "x", line.get_color(), "no margin certified")
+    if upper_bound and np.isfinite(_known(ceilings)).any():
+        ax.plot(places, _known(ceilings), marker="_", label="upper bound", **_OTHER_SIDE)
+    ax.update_datalim([(places[0], 0)])
+    ax.autoscale_view()
+    return legend(ax)
+
+
+def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The delays that a search tried, in order, and which of them it certified.
+
+    Parameters
+    ----------
+    result : result
+        From `delay_margin`, or any other analysis. A trial of all delays at once is on the top edge.
+    ax : matplotlib.axes.Axes, optional
+    """
+    if not isinstance(result, Result):
+        raise ModelError(f"result is a {type(result).__name__}; give what delay_margin returns")
+    if not result.steps:
+        raise ModelError(f"this result took no steps, so there is no search to draw: {result.reason}")
+    delays = np.array([step.delay for step in result.steps])
+    feasible = np.array([step.feasible for step in result.steps])
+    numbers, finite = np.arange(1, len(delays) + 1), np.isfinite(delays)
+    ax = axes(ax, "step", "delay (s)")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.plot(numbers, np.where(finite, delays, np.nan), color="0.8")
+    for chosen, marker, colour, label in (
+        (feasible, "o", "C0", "certified"),
+        (~feasible, "x", "C3", "not shown"),
+    ):
+        if (shown := chosen & finite).any():
+            ax.plot(numbers[shown], delays[shown], marker, color=colour, label=label)
+        _on_edge(ax, numbers[chosen & ~finite], 1, "^", colour, f"every delay: {label}")
+    if isinstance(result, MarginResult):
+        if 0 < result.margin < math.inf:
+            ax.axhline(result.margin, color="C0", linewidth=1, label=f"margin, {result.margin:.15g} s")
+        if result.upper_bound < math.inf:
+            ax.axhline(result.upper_bound, label=f"upper bound, {result.upper_bound:.6g} s", **_OTHER_SIDE)
+    return legend(ax)
+
+
+def _known(bounds: np.ndarray) -> np.ndarray:
+    """Zero and infinity say nothing that a curve can show, so they become gaps."""
+    return np.where((bounds > 0) & (bounds < math.inf), bounds, np.nan)
+
+
+def _on_edge(
+    ax: Axes, places: Sequence[float] | np.ndarray, edge: int, marker: str, colour: Any, label: str
+) -> None:
+    """Marks on the bottom (0) or the top (1) of the axes, which stay there at any scale."""
+    if len(places):
+        heights, transform = [edge] * len(places), ax.get_xaxis_transform()
+        ax.plot(places, heights, marker, color=colour, label=label, transform=transform, clip_on=False)
+        ax.margins(y=0.12)
