@@ -18,7 +18,9 @@ class Table:
 
     def text(self) -> str:
         width = max((len(label) for label, _ in self.rows), default=0) + 4
-        lines = [f"  {label}".ljust(width) + indent(value, " " * width).lstrip() for label, value in self.rows]
+        lines = [
+            f"  {label}".ljust(width) + indent(value, " " * width).lstrip() for label, value in self.rows
+        ]
         return "\n".join([self.title, *lines])
 
     def html(self) -> str:

@@ -1,4 +1,4 @@
-"""Names that are imported on first use, so that the command starts quickly and the checker meets no solver."""
+"""Names imported on first use, so that the command starts quickly and the checker meets no solver."""
 
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module

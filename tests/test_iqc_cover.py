@@ -12,11 +12,12 @@ from sosdelay.errors import ModelError
 from sosdelay.iqc.cover import W, _cotangent_bound, unproved
 from sosdelay.iqc.factorisation import j_spectral
 from sosdelay.iqc.filtered import SpectralFactor
-from sosdelay.iqc.filters import hurwitz, polynomial
+from sosdelay.iqc.filters import polynomial
 from sosdelay.iqc.fitting import fit
 from sosdelay.iqc.geometry import ideal_pi3, region
 from sosdelay.iqc.paper import Pi2, Pi2Printed, Pi3, Pi3Printed, Pi5, Pi6
 from sosdelay.poly import Q
+from sosdelay.poly.linalg import hurwitz
 
 OMEGAS = np.geomspace(1e-3, 1e4, 1500)
 s = sp.Symbol("s")

@@ -74,10 +74,12 @@ class _Search:
         if self.question.region:
             self._raise_start(method, self.radius)
         elif self.best:
-            self._climb(method, [Q(1), Q(5, 4), Q(5, 4), Q(5, 4)])
-        elif widest := largest(lambda r: self._cover(method, {"radius": r}), self.radius, 8 * self.radius, 1.2):
+            self._climb(method, [Q(1), *[Q(23, 20)] * 5])
+        elif widest := largest(
+            lambda r: self._cover(method, {"radius": r}), self.radius, 8 * self.radius, 1.1
+        ):
             self.radius = widest[0]
-            self._climb(method, [Q(4, 5), Q(4, 5), Q(4, 5), Q(4, 5)])
+            self._climb(method, [Q(1), *[Q(17, 20)] * 5])
 
     def _climb(self, method: Method, factors: list[Q]) -> None:
         for factor in factors:

@@ -39,7 +39,7 @@ def _checked(system: System, prover: Prover, box: Box, founds: Sequence[Found]) 
     if prover.loop.plant.inputs:
         claim = replace(claim, gain=round_up(sqrt_up(max(abs(p.weights[GAIN][0][0]) for p in pieces))))
     if radius := founds[0].region.get("radius"):
-        if not (regional := contained(prover, pieces, radius, any(found.method.sparse for found in founds))):
+        if not (regional := contained(prover, founds)):
             return _failed("the storage function gave no bound on histories; try a smaller radius")
         pieces, history_bound = regional
         claim = replace(claim, radius=radius, history_bound=history_bound)
@@ -50,10 +50,12 @@ def _checked(system: System, prover: Prover, box: Box, founds: Sequence[Found]) 
         record = Record(plant, claim, pieces, assumptions(plant, pieces))
         report = check(record)
     if not report:
-        return _failed(f"the exact checker rejected the solver's answer ({report.reason}); try another solver")
+        return _failed(
+            f"the exact checker rejected the solver's answer ({report.reason}); try another solver"
+        )
     return {
         "status": report.status,
-        "reason": describe(plant, claim),
+        "reason": describe(record),
         "assumptions": report.assumptions,
         "certificate": Certificate(record, system),
         "method": "; then ".join(dict.fromkeys(str(found.method) for found in founds)),

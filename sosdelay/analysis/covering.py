@@ -29,7 +29,12 @@ def worst(founds: Sequence[Found]) -> float:
 
 
 def cover(
-    question: Question, method: Method, box: Box, depth: int, goal: float | None = None, region: Region | None = None
+    question: Question,
+    method: Method,
+    box: Box,
+    depth: int,
+    goal: float | None = None,
+    region: Region | None = None,
 ) -> list[Found]:
     """Pieces that cover the box, or none. With a ``goal``, their squared gain is minimised down to that."""
 
@@ -38,21 +43,24 @@ def cover(
         return [found] if found else []
 
     best, enough = whole(box), goal or 0
-    widths = {name: hi - lo for name in divisible(question, method) for lo, hi in [box[name]] if hi and hi > lo}
-    if worst(best) <= enough or not depth or not widths:
+    wide = {
+        name: (lo, hi) for name in divisible(question, method) for lo, hi in [box[name]] if hi and hi > lo
+    }
+    if worst(best) <= enough or not depth or not wide:
         return best
     # No division can do better than the ends do by themselves.
     for end in (1, 0):
-        corner = {**box, **{name: (box[name][end], box[name][end]) for name in widths}}
-        if all(corner[name][1] for name in widths):
+        if all(ends[end] for ends in wide.values()):
+            corner = {**box, **{name: (ends[end], ends[end]) for name, ends in wide.items()}}
             enough = max(enough, 1.005 * worst(whole(corner)))
         if worst(best) <= enough:
             return best
-    name = max(widths, key=widths.__getitem__)
-    lower, upper = box[name]
-    middle, parts = lower + widths[name] / 2, []
+    name, (lower, upper) = max(wide.items(), key=lambda item: item[1][1] - item[1][0])
+    middle, parts = (lower + upper) / 2, []
     for half in ((middle, upper), (lower, middle)):
-        pieces = cover(question, method, {**box, name: half}, depth - 1, None if goal is None else enough, region)
+        pieces = cover(
+            question, method, {**box, name: half}, depth - 1, None if goal is None else enough, region
+        )
         if worst(pieces) >= worst(best):
             return best
         parts += pieces

@@ -23,7 +23,9 @@ class Frontier:
     doubles until it fails.
     """
 
-    def __init__(self, question: Question, anchor: Q, target: Q | None, tol: float, guess: Q | None = None) -> None:
+    def __init__(
+        self, question: Question, anchor: Q, target: Q | None, tol: float, guess: Q | None = None
+    ) -> None:
         self.question, self.anchor, self.target, self.tol, self.guess = question, anchor, target, tol, guess
         self.progress: list[tuple[Q, list[Found]]] = []
         """Each delay that was reached, and the pieces that were added to reach it."""
@@ -62,9 +64,10 @@ class Frontier:
 
     def _merge(self, method: Method) -> None:
         """One piece, where one reaches, makes a certificate that is easier to read."""
-        if len(self.progress) > 1 and self._chains(method):
-            if whole := self.question.attempt(method, self._span(self.anchor, self.reached)):
-                self.progress.append((self.reached, [whole]))
+        if len(self.progress) < 2 or not self._chains(method):
+            return
+        if whole := self.question.attempt(method, self._span(self.anchor, self.reached)):
+            self.progress.append((self.reached, [whole]))
 
     def _open(self, method: Method, first: Q) -> list[tuple[Q, Q]]:
         """A method's first trials. They return the delays that failed, each with where its piece began."""
@@ -74,7 +77,9 @@ class Frontier:
         if self.target is None:
             trial = max(first, self._near(1.02 * float(self.reached)))
             ceiling = self._near(2**_DOUBLINGS * self.question.time_scale)
-            while not failures and self.reached < ceiling and self._try(method, min(trial, ceiling), failures):
+            while (
+                not failures and self.reached < ceiling and self._try(method, min(trial, ceiling), failures)
+            ):
                 trial = 2 * self.reached
         elif not failures and not self._try(method, self.target, failures) and self.progress:
             # One short step shows whether this method adds anything.
@@ -84,9 +89,11 @@ class Frontier:
         return failures
 
     def _bisect(self, method: Method, failures: list[tuple[Q, Q]], coarse: bool) -> None:
-        for shrink in (2, 4, 8, 16, 32):
+        for shrink in (2, 4, 16, 64):
             if not self.progress:
-                self._try(method, self._near(self.anchor + (failures[-1][0] - self.anchor) / shrink), failures)
+                self._try(
+                    method, self._near(self.anchor + (failures[-1][0] - self.anchor) / shrink), failures
+                )
         for _ in range(_MAX_TRIALS):
             if not (failures and self.progress):
                 return
@@ -119,8 +126,9 @@ class Frontier:
         names = [channel.delay.name for channel in self.question.loop.channels]
         if self.progress and self._chains(method):
             # The shell between the old box and the new one. For one delay that is one interval.
-            began, old, new = self.reached, (self.anchor, self.reached), (self.reached, delay)
-            sides = list(product([tuple(sorted(new)), tuple(sorted(old))], repeat=len(names)))[:-1]
+            began = self.reached
+            new, old = ((min(began, end), max(began, end)) for end in (delay, self.anchor))
+            sides = list(product([new, old], repeat=len(names)))[:-1]
             boxes = [{**boxes[0], **dict(zip(names, side))} for side in sides]
         founds = []
         for box in boxes:

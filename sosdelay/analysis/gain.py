@@ -16,10 +16,13 @@ from sosdelay.model.system import System
 from sosdelay.witness import gain_witness
 
 _DEPTH = 4  # An interval is cut into at most 2**_DEPTH pieces.
+_UNKNOWN_GAP = 1e-3  # With no lower bound to aim at, only cheap methods are worth trying.
 _CLOSE = 1.002  # A gain this near its lower bound is not improved on.
 
 
-def certify(system: System, delay: Any, *, finite_gain: bool | None = None, **options: Unpack[Options]) -> Result:
+def certify(
+    system: System, delay: Any, *, finite_gain: bool | None = None, **options: Unpack[Options]
+) -> Result:
     """Prove that the system is stable at the given delay.
 
     Parameters
@@ -50,7 +53,7 @@ def stability(question: Question, box: Box) -> dict[str, Any]:
     founds: list[Found] = []
     with question.searching():
         for method in question.methods(box, lambda: 0 if founds else None):
-            founds = cover(question, method, box, _DEPTH)
+            founds += cover(question, method, box, _DEPTH)
     return question.conclude(box, founds) if founds else question.nothing_found(box)
 
 
@@ -90,13 +93,15 @@ def gain_question(system: System, energy: Any, options: Options) -> Question:
 def gain_at(question: Question, delay: Any) -> GainResult:
     box = _box(question, delay)
     if witness := question.instability(box):
-        return question.deliver(GainResult, unstable(witness), delay=longest(box), lower_bound=0.0)
-    witness = gain_witness(question.plant, float_box(box))
+        return question.deliver(GainResult, unstable(witness), delay=longest(box))
+    witness = gain_witness(question.plant, float_box(box)) if question.has_witnesses else None
     floor = witness.value * (1 - 1e-9) if witness else 0.0
     best: list[Found] = []
 
     def gap() -> float | None:
-        return 1 - _CLOSE * floor / math.sqrt(worst(best)) if best else None
+        if not best:
+            return None
+        return 1 - _CLOSE * floor / math.sqrt(worst(best)) if floor else _UNKNOWN_GAP
 
     with question.searching():
         for method in question.methods(box, gap):

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from sosdelay.analysis.program import Program
-from sosdelay.analysis.prover import Prover
+from sosdelay.analysis.prover import Found, Prover
 from sosdelay.certificate.checker import field_of
 from sosdelay.certificate.record import Piece
-from sosdelay.dissipation.conditions import LEVEL, containment, settling_growth
+from sosdelay.dissipation.conditions import GAIN, settling_growth
 from sosdelay.poly import Poly, Q, round_down
-from sosdelay.sos.problem import datum
+from sosdelay.sos.compiled import Point
 
 T = TypeVar("T")
 
@@ -34,20 +35,26 @@ def largest(attempt: Callable[[Q], T | None], first: Q, ceiling: Q, ratio: float
     return value, best
 
 
-def contained(prover: Prover, pieces: Sequence[Piece], radius: Q, sparse: bool) -> tuple[list[Piece], Q] | None:
+def contained(prover: Prover, founds: Sequence[Found]) -> tuple[list[Piece], Q] | None:
     """The pieces, each with a level and a start, and the history bound that they prove together."""
-    done, ceiling = [], radius
-    for piece in pieces:
-        if piece.start is None:
-            program, extended = Program(sparse, prover.solver, prover.clock), field_of(prover.loop, piece)
-            level = program.psd(LEVEL, 1)[0][0]
-            program.require(extended, containment(extended, piece.storage, level, Poly.of(radius), datum("start")))
-            program.compile({"start": radius / 3})
-            found = largest(lambda start, p=program: p.solve({"start": start}), ceiling, ceiling, 1.03)
-            if found is None:
+    radius = founds[0].region["radius"]
+    pieces, bounds, ceiling = [], [], radius
+    for found in founds:
+        piece, extended = found.piece, field_of(prover.loop, found.piece)
+        if piece.start is None or "energy" in found.region:
+            program = Program(found.method.sparse, prover.solver, prover.clock)
+            energy = found.region.get("energy")
+            spent = None if energy is None else Poly.of(piece.weights[GAIN][0][0] * energy)
+            program.require_level(extended, piece.storage, Poly.of(radius), spent)
+            program.compile({"start": ceiling})
+            if not (widest := largest(partial(_at_start, program), ceiling, ceiling, 1.03)):
                 return None
-            ceiling, point = found
+            ceiling, point = widest
             piece = replace(program.completed(piece, point), start=ceiling)
-        done.append(piece)
-    bounds = [piece.start / settling_growth(field_of(prover.loop, piece), radius) for piece in done]
-    return done, round_down(min(bounds), 4)
+        pieces.append(piece)
+        bounds.append((piece.start or ceiling) / settling_growth(extended, radius))
+    return pieces, round_down(min(bounds), 4)
+
+
+def _at_start(program: Program, start: Q) -> Point | None:
+    return program.solve({"start": start})

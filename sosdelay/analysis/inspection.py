@@ -68,4 +68,9 @@ def extended_field(system: System, delay: Any, multipliers: Any) -> ExtendedFiel
     H = [shown(z) for constraint in extended.constraints.values() for z in constraint.outputs]
     H += [shown(e) / shown(plant.output_denominator) for e in loop.plant.outputs]
     states = tuple(shown(Poly.variable(name)) for name in extended.states)
-    return ExtendedField(states, sp.ImmutableMatrix(F), sp.ImmutableMatrix(H), {sp.Symbol(w): shown(v) for w, v in shifted.values()})
+    return ExtendedField(
+        states,
+        sp.ImmutableMatrix(F),
+        sp.ImmutableMatrix(H),
+        {sp.Symbol(w): shown(v) for w, v in shifted.values()},
+    )

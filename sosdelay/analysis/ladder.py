@@ -51,7 +51,12 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
         families = [
             [Rung(low), Rung(low + 2)]
             if d == 2
-            else [Rung(low, d), Rung(low, d, (FAST,)), Rung(low + 1, d, (FAST,)), Rung(low + 2, d, (SLOW, FAST))]
+            else [
+                Rung(low, d),
+                Rung(low, d, (FAST,)),
+                Rung(low + 1, d, (FAST,)),
+                Rung(low + 2, d, (SLOW, FAST)),
+            ]
             for d in ((2, 4, 6) if degree is None else (degree,))
         ]
     if any(rate is not None and rate != 0 for rate in rates):
@@ -93,7 +98,9 @@ def ladder(
     """Families of methods. The delays named in ``unbounded`` have no upper end."""
     rates = {delay.name: rate_of(delay) for delay in loop.plant.delays}
     fixed = {
-        name: tuple(m.tuned(rates.get(name), time_scale) for m in ms if not (m.needs_bound and name in unbounded))
+        name: tuple(
+            m.tuned(rates.get(name), time_scale) for m in ms if not (m.needs_bound and name in unbounded)
+        )
         for name, ms in given.items()
     }
 
@@ -111,7 +118,9 @@ def ladder(
     families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree)]
     if unbounded and loop.source.is_linear:
         # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
-        families.append([method(Rung(2, degree or 2), poles) for poles in ((1,), (0.3, 3), (0.1, 0.5, 2, 10))])
+        families.append(
+            [method(Rung(2, degree or 2), poles) for poles in ((1,), (0.3, 3), (0.1, 0.5, 2, 10))]
+        )
     return [list(dict.fromkeys(family)) for family in families]
 
 
@@ -139,7 +148,7 @@ def worthwhile(
             if convergent:
                 budget = 60 if before is None else min(60, 1000 * before)
             else:
-                budget = 8 if before is None else min(8, 40 * before / 4**stalls)
+                budget = 30 if before is None else min(5, 25 * before / 4**stalls)
             if tried and (cost > budget or stalls > 2 + (before is None)):
                 break
             tried.add(method)

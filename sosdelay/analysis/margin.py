@@ -91,7 +91,10 @@ def stable_windows(
     question = Question(system, finite_gain, options)
     if len(question.loop.channels) != 1 or any(rate_of(delay) != 0 for delay in question.plant.delays):
         raise ModelError("stable_windows needs exactly one delay, and a constant one; use delay_margin")
-    candidates = tuple(candidate_windows(question.plant, float(cap)))
+    everything = [(0.0, float(cap))]
+    candidates = tuple(
+        candidate_windows(question.plant, float(cap)) if question.has_witnesses else everything
+    )
     if not candidates and (witness := question.instability(question.box(Q(0), cap))):
         return question.deliver(WindowsResult, unstable(witness))
 
@@ -102,7 +105,9 @@ def stable_windows(
             last = cap if upper >= float(cap) else _short_of(upper, -tol)
             middle = round_down((first + last) / 2)
             for anchor in ([Q(0)] * (not lower) + [middle]) * (first < middle < last):
-                searches.append([Frontier(question, anchor, end, tol) for end in (first, last) if end != anchor])
+                searches.append(
+                    [Frontier(question, anchor, end, tol) for end in (first, last) if end != anchor]
+                )
                 for frontier in searches[-1]:
                     frontier.run()
                 if any(frontier.progress for frontier in searches[-1]):
@@ -118,7 +123,9 @@ def stable_windows(
     if not shown:
         fields = outcomes[0][1] if outcomes else question.nothing_found(question.box(Q(0), Q(0)))
         return question.deliver(WindowsResult, fields, candidates=candidates)
-    return question.deliver(WindowsResult, _joined(list(shown.values())), windows=tuple(shown), candidates=candidates)
+    return question.deliver(
+        WindowsResult, _joined(list(shown.values())), windows=tuple(shown), candidates=candidates
+    )
 
 
 def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
@@ -130,7 +137,10 @@ def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
         "certificate": parts[0]["certificate"],
         "certificates": tuple(part["certificate"] for part in parts),
         **{key: "; ".join(dict.fromkeys(part[key] for part in parts)) for key in ("reason", "method")},
-        **{key: parts[0][key] and min(part[key] for part in parts) for key in ("history_bound", "energy_bound")},
+        **{
+            key: parts[0][key] and min(part[key] for part in parts)
+            for key in ("history_bound", "energy_bound")
+        },
     }
 
 
@@ -152,7 +162,9 @@ def _first_accepted(question: Question, claims: Claims) -> tuple[Box | None, dic
 
 def _short_of(limit: float, share: float) -> Q:
     """A short decimal a little to one side of a delay at which stability is lost."""
-    return (round_up if share > 0 else round_down)(limit * (1 + share), 3 + math.ceil(-math.log10(abs(share))))
+    return (round_up if share > 0 else round_down)(
+        limit * (1 + share), 3 + math.ceil(-math.log10(abs(share)))
+    )
 
 
 def _tolerance(tol: Any) -> float:

@@ -84,7 +84,8 @@ def _reads(extended: Field) -> dict[str, set[str]]:
     through |= {u.name: u.argument.variables for u in extended.plant.uncertainties}
     flow = dict(zip(extended.plant.states, extended.plant.dynamics)) | extended.filters
     return {
-        state: {state, *(source for name in f.variables for source in through.get(name, [name]))} & flow.keys()
+        state: {state, *(source for name in f.variables for source in through.get(name, [name]))}
+        & flow.keys()
         for state, f in flow.items()
     }
 

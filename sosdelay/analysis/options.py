@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from typing import Any, TypedDict
 
@@ -49,7 +49,9 @@ def wants_gain(plant: Plant, finite_gain: Any) -> bool:
     if finite_gain not in (None, True, False):
         raise ModelError(f"finite_gain is {finite_gain!r}; give True, False or None")
     if finite_gain and not possible:
-        raise ModelError("a gain needs inputs and outputs, and this system lacks them; pass inputs= and outputs=")
+        raise ModelError(
+            "a gain needs inputs and outputs, and this system lacks them; pass inputs= and outputs="
+        )
     return possible if finite_gain is None else bool(finite_gain)
 
 
@@ -67,13 +69,14 @@ def delay_box(plant: Plant, delay: Any) -> Box:
 
 def _interval(delay: Delay, value: Any) -> tuple[Q, Q | None]:
     what = f"the delay {delay.name}"
-    is_pair = isinstance(value, Sequence) and not isinstance(value, str) or getattr(value, "ndim", 0)
+    is_pair = isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
     if is_pair and len(value) != 2:
         raise ModelError(f"{what} is {value!r}; give a number or a pair (lower, upper)")
     lower, upper = (exact_bound(end, what) for end in (value if is_pair else (value, value)))
     if is_pair and (lower is None or (upper is not None and lower > upper)):
         raise ModelError(f"{what} is {value!r}; give a finite lower end first")
-    return Q(0) if lower is None or rate_of(delay) != 0 else lower, upper
+    from_zero = lower is None or (rate_of(delay) != 0 and not is_pair)
+    return (lower if lower and not from_zero else Q(0)), upper
 
 
 def given_multipliers(plant: Plant, given: Any) -> dict[str, tuple[Multiplier, ...]]:
@@ -83,7 +86,7 @@ def given_multipliers(plant: Plant, given: Any) -> dict[str, tuple[Multiplier, .
     if not isinstance(given, Mapping):
         multipliers = _multiplier_list(given)
         return {delay.name: multipliers for delay in plant.delays}
-    found = {}
+    found: dict[str, tuple[Multiplier, ...]] = {}
     for key, value in given.items():
         names = [d.name for d in plant.delays if key in (d, d.name)]
         names += [u.name for u in plant.uncertainties if getattr(key, "_token", None) == u.operator._token]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from sosdelay.certificate.record import Box, Gram, Piece
 from sosdelay.clock import Clock
 from sosdelay.dissipation.cases import Case, cases, range_degrees
-from sosdelay.dissipation.conditions import Condition
+from sosdelay.dissipation.conditions import LEVEL, Condition, containment
 from sosdelay.dissipation.field import Field
 from sosdelay.iqc.base import Window
 from sosdelay.model.loop import Loop
@@ -21,7 +21,8 @@ from sosdelay.sos.search import Search
 
 def open_windows(loop: Loop, box: Box) -> tuple[dict[str, Window], dict[str, Q]]:
     """Windows whose ends are data, and the data. Boxes with equal windows share one compiled program."""
-    windows, values = {}, {}
+    windows = {}
+    values: dict[str, Q] = {}
     for delay in loop.plant.delays:
         name, (lower, upper) = delay.name, box[delay.name]
         longest, inverse = None if upper is None else ZERO, None
@@ -42,7 +43,9 @@ class Program:
         self.weights: dict[str, Matrix] = {}
         self.degrees: dict[str, dict[str, int]] = {}
         self.obstacle = ""
-        """Why no data can make it feasible, if the reduction shows that."""
+        """Why it is infeasible, if the reduction shows that."""
+        # Infeasible data can reduce too far. Until it has worked once, such a reduction is done afresh.
+        self._doubted_at: Mapping[str, Q] | None = None
         self._cases: dict[int, tuple[Case, list[str]]] = {}
 
     def psd(self, name: str, size: int) -> Matrix:
@@ -62,17 +65,35 @@ class Program:
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 
+    def require_level(self, extended: Field, storage: Poly, radius: Poly, spent: Poly | None) -> None:
+        """Demand a level that holds the histories within the datum "start", and ``spent`` from the inputs."""
+        level = self.psd(LEVEL, 1)[0][0]
+        self.require(extended, containment(extended, storage, level, radius, datum("start")))
+        if spent is not None:
+            self.problem.require(level - spent)
+
     def compile(self, values: Mapping[str, Q]) -> None:
         self._compiled = Compiled(self.problem, values, self.clock)
+        self.search = Search(self.search.solver, self.clock)
         self.sizes = self._compiled.sizes
+        self._doubted_at = None if self._compiled.generic else dict(values)
         self.obstacle = self._lost_strictness(self._compiled)
 
     def solve(self, values: Mapping[str, Q], minimise: bool = False) -> Point | None:
+        if self._doubted_at not in (None, values):
+            self.compile(values)
         with self.clock.phase("compile"):
             pencil = None if self.obstacle else self._compiled.fill(values)
         if pencil is None:
             return None
-        return self.search.cheapest(pencil, 2e-4) if minimise else self.search.interior(pencil)
+        point = self.search.cheapest(pencil, 2e-4) if minimise else self.search.interior(pencil)
+        if point:
+            self._doubted_at = None
+        return point
+
+    @property
+    def hopeless(self) -> bool:
+        return bool(self.obstacle) and self._doubted_at is None
 
     def _lost_strictness(self, compiled: Compiled) -> str:
         if compiled.infeasible:

@@ -10,7 +10,7 @@ from sosdelay.analysis.method import Method, storage_shapes
 from sosdelay.analysis.program import Program, open_windows
 from sosdelay.certificate.record import Box, Piece
 from sosdelay.clock import Clock
-from sosdelay.dissipation.conditions import GAIN, LEVEL, containment, dissipativity
+from sosdelay.dissipation.conditions import GAIN, dissipativity
 from sosdelay.dissipation.field import Field
 from sosdelay.iqc.base import Window
 from sosdelay.model.loop import Loop
@@ -71,7 +71,7 @@ class Prover:
         program, storage, values = self.program(method, box, region)
         point = program.solve(values, minimise)
         self.obstacle = program.obstacle or program.search.failure
-        return point and Found(box, method, region, minimise, program, storage, point)
+        return Found(box, method, region, minimise, program, storage, point) if point else None
 
     def _pose(self, method: Method, windows: Mapping[str, Window], region: Region) -> tuple[Program, Poly]:
         program = Program(method.sparse, self.solver, self.clock)
@@ -81,8 +81,6 @@ class Prover:
         if self.loop.plant.inputs:
             program.problem.cost = program.weights[GAIN][0][0]
         if "start" in region:
-            level = program.psd(LEVEL, 1)[0][0]
-            program.require(extended, containment(extended, storage, level, datum("radius"), datum("start")))
-            if "energy" in region:
-                program.problem.require(level - program.weights[GAIN][0][0] * datum("energy"))
+            spent = program.weights[GAIN][0][0] * datum("energy") if "energy" in region else None
+            program.require_level(extended, storage, datum("radius"), spent)
         return program, storage

@@ -50,8 +50,11 @@ class Question:
     def __init__(self, system: System, finite_gain: Any, options: Options) -> None:
         check_keywords(options)
         self.system, self.plant = system, plant_of(system)
+        self.gain_is_optional = finite_gain is not True
         self.loop = Loop(self.plant if wants_gain(self.plant, finite_gain) else self.plant.unforced())
         self.given = given_multipliers(self.plant, options.get("multipliers"))
+        # A user's IQC narrows an uncertainty, and may rule out the operator that a witness would pick.
+        self.has_witnesses = not any(u.name in self.given for u in self.plant.uncertainties)
         self.degree = options.get("degree")
         if self.degree is not None:
             check_count(self.degree, "degree", 2, 12)
@@ -71,7 +74,7 @@ class Question:
 
     @property
     def convergent(self) -> bool:
-        """Whether the default methods reach the witness in the end: for an LTI plant with one constant delay."""
+        """Whether the default methods reach the witness in the end: LTI, with one constant delay."""
         plant = self.plant
         is_lti = plant.is_linear and not (plant.parameters or plant.uncertainties)
         is_single = [rate_of(delay) for delay in plant.delays] == [0]
@@ -88,14 +91,14 @@ class Question:
     @cached_property
     def witness(self) -> Witness | None:
         """An upper bound on the delay margin."""
-        return margin_witness(self.plant)
+        return margin_witness(self.plant) if self.has_witnesses else None
 
     @cached_property
     def time_scale(self) -> float:
         return self.witness.value if self.witness and self.witness.value > 0 else time_scale(self.plant)
 
     def instability(self, box: Box) -> Witness | None:
-        return instability(self.plant, float_box(box))
+        return instability(self.plant, float_box(box)) if self.has_witnesses else None
 
     def _field(self, multipliers: Any, box: Box) -> Field:
         return Field(self.loop, open_windows(self.loop, box)[0], dict(multipliers), size.NoWeights())
@@ -112,7 +115,9 @@ class Question:
                     "use legendre:N, lag, pi1 or pi4"
                 )
 
-    def methods(self, box: Box, gap: Callable[[], float | None], region: Region | None = None) -> Iterator[Method]:
+    def methods(
+        self, box: Box, gap: Callable[[], float | None], region: Region | None = None
+    ) -> Iterator[Method]:
         """The methods to try on boxes like this one, for as long as the gap pays for them."""
         region = self.region if region is None else region
         unbounded = [name for name, (_, upper) in box.items() if upper is None]
@@ -132,7 +137,7 @@ class Question:
                 refusals.append(refusal)
                 return None
             fitting.append(method)
-            return None if program.obstacle else size.effort(program.sizes) / allowance
+            return None if program.hopeless else size.effort(program.sizes) / allowance
 
         sparse = [[replace(m, sparse=True) for m in family if self._is_sparse(m, box)] for family in families]
         ordered = [part for pair in zip(sparse, families) for part in pair]
@@ -150,7 +155,9 @@ class Question:
         dense, thin = (size.largest_block(extended, replace(method, sparse=s)) for s in (False, True))
         return dense > _DENSE_BLOCK and thin < 0.7 * dense
 
-    def attempt(self, method: Method, box: Box, minimise: bool = False, region: Region | None = None) -> Found | None:
+    def attempt(
+        self, method: Method, box: Box, minimise: bool = False, region: Region | None = None
+    ) -> Found | None:
         region = self.region if region is None else region
         key = (method, *box.values(), minimise, *region.items())
         if key not in self._outcomes:
@@ -178,18 +185,19 @@ class Question:
         """The fields of a result with no certificate: what stood in the way, and what to try."""
         if self.stopped:
             return {"status": Status.INCONCLUSIVE, "reason": "no certificate was found yet"}
-        advice = []
+        advice = ["leave out multipliers and degree"] if self.given or self.degree else []
         if not self.region and not self.plant.is_linear and not self.instability(box):
             advice.append("pass radius= for a regional claim, as the plant may be only locally stable")
         if self.region:
             advice.append("use a smaller radius")
-        if self.loop.plant.inputs and not self.plant.is_linear:
+        if self.loop.plant.inputs and self.gain_is_optional and not self.plant.is_linear:
             advice.append("ask for stability alone with finite_gain=False")
-        if self.given or self.degree:
-            advice.append("leave out multipliers and degree")
         advice = advice or ["use a shorter delay, or a higher order with multipliers=['legendre:N']"]
         why = self.prover.obstacle.lstrip("; ") or "the solver found no strictly feasible point"
-        return {"status": Status.INCONCLUSIVE, "reason": f"no certificate was found: {why}. Try to {', or '.join(advice)}"}
+        return {
+            "status": Status.INCONCLUSIVE,
+            "reason": f"no certificate was found: {why}. Try to {', or '.join(advice)}",
+        }
 
     def deliver(self, kind: type[R], fields: dict[str, Any], **more: Any) -> R:
         fields = {"steps": tuple(self.steps), "timings": dict(self.clock.seconds)} | fields | more

@@ -84,7 +84,9 @@ class Result(Displayed):
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("certificate")}
+        value = {
+            f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("certificate")
+        }
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -96,7 +98,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MarginResult(Result):
-    """Stable for every delay in [0, ``margin``]. No margin can pass ``upper_bound``, which may be infinite."""
+    """Stable for every delay in [0, ``margin``]. No margin can pass ``upper_bound``."""
 
     margin: float = 0.0
     upper_bound: float = math.inf

@@ -42,6 +42,6 @@ def largest_block(extended: Field, method: Method) -> int:
 
 
 def effort(sizes: Sequence[int]) -> float:
-    """About how many seconds one solve takes. It is a formula, so that answers do not depend on the machine."""
+    """About how many seconds one solve takes. A formula, so that answers do not depend on the machine."""
     entries = [size * (size + 1) / 2 for size in sizes]
     return sum(2e-9 * count**3 + 3e-6 * count**2 for count in entries)

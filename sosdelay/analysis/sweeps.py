@@ -21,7 +21,12 @@ R = TypeVar("R", bound=Result)
 
 
 def gain_curve(
-    system: System, delays: Iterable[Any], *, executor: Executor | None = None, energy: Any = None, **options: Any
+    system: System,
+    delays: Iterable[Any],
+    *,
+    executor: Executor | None = None,
+    energy: Any = None,
+    **options: Any,
 ) -> list[GainResult]:
     """`l2_gain` at each of ``delays``, with the same options.
 
@@ -48,7 +53,11 @@ def gain_curve(
 
 
 def margin_chart(
-    make_system: Callable[[Any], System], values: Iterable[Any], *, executor: Executor | None = None, **options: Any
+    make_system: Callable[[Any], System],
+    values: Iterable[Any],
+    *,
+    executor: Executor | None = None,
+    **options: Any,
 ) -> list[MarginResult]:
     """`delay_margin` of ``make_system(value)`` for each of ``values``, with the same options.
 
@@ -59,10 +68,14 @@ def margin_chart(
     executor : concurrent.futures.Executor, optional
         As for `gain_curve`.
     """
-    check_keywords({key: value for key, value in options.items() if key not in ("bounds", "tol", "finite_gain")})
+    check_keywords(
+        {key: value for key, value in options.items() if key not in ("bounds", "tol", "finite_gain")}
+    )
     solvers.require(options.get("solver") or "auto")
     if not callable(make_system):
-        raise ModelError(f"make_system is a {type(make_system).__name__}; give a function that returns a System")
+        raise ModelError(
+            f"make_system is a {type(make_system).__name__}; give a function that returns a System"
+        )
     values = _listed(values, "values")
 
     def start(value: Any) -> Callable[[], MarginResult]:
@@ -90,7 +103,9 @@ def _gather(start: Callable[[Any], Callable[[], R]], points: list[Any], failures
     waiting = [guarded(partial(start, point)) for point in points]
     outcomes = [wait if isinstance(wait, Exception) else guarded(wait) for wait in waiting]
     return [
-        failure(status=Status.INCONCLUSIVE, reason=f"this point failed with {type(outcome).__name__}: {outcome}")
+        failure(
+            status=Status.INCONCLUSIVE, reason=f"this point failed with {type(outcome).__name__}: {outcome}"
+        )
         if isinstance(outcome, Exception)
         else outcome
         for outcome, failure in zip(outcomes, failures)

@@ -32,7 +32,9 @@ def _fraction(value: Q | None) -> Fraction | None:
 
 
 def _intervals(box: Box) -> dict[str, tuple[Any, Any]]:
-    return {name: (_fraction(lo), math.inf if hi is None else _fraction(hi)) for name, (lo, hi) in box.items()}
+    return {
+        name: (_fraction(lo), math.inf if hi is None else _fraction(hi)) for name, (lo, hi) in box.items()
+    }
 
 
 def _matrix(rows: Rows) -> sp.ImmutableMatrix:
@@ -162,7 +164,9 @@ class Proof(Displayed):
     def sum_of_squares(self, name: str) -> sp.Expr:
         """The constraint of this name as an explicit sum of squares; in a region, some have a factor."""
         if name not in self._cases:
-            raise ModelError(f"there is no constraint {name!r}; choose from {', '.join(map(repr, self._cases))}")
+            raise ModelError(
+                f"there is no constraint {name!r}; choose from {', '.join(map(repr, self._cases))}"
+            )
         terms = []
         for gram in self._piece.grams.get(name, ()):
             factor = self._expression(self._cases[name].domain[gram.factor] if gram.factor else ONE)

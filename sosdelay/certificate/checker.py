@@ -19,7 +19,7 @@ from sosdelay.errors import ModelError
 from sosdelay.model.loop import Loop
 from sosdelay.model.operators import Grid, rate_of
 from sosdelay.model.plant import Plant
-from sosdelay.poly import ONE, Bound, Matrix, Poly, total
+from sosdelay.poly import ONE, Bound, Matrix, Monomial, Poly, total
 from sosdelay.poly.linalg import Rows, definiteness, gram_form
 from sosdelay.status import Status
 
@@ -171,7 +171,8 @@ def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
     radius = None if claim.radius is None else Poly.of(claim.radius)
     conditions = list(dissipativity(extended, piece.storage, radius))
     if radius is not None:
-        require(piece.start, "a regional proof needs its start")
+        if not piece.start:
+            raise Rejected("a regional proof needs its start")
         level = extended.weights.psd(LEVEL, 1)[0][0]
         conditions += containment(extended, piece.storage, level, radius, Poly.of(piece.start))
     for condition in conditions:
@@ -188,14 +189,15 @@ def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
     if claim.energy_bound is not None:
         spent = piece.weights[GAIN][0][0] * claim.energy_bound
         require(spent <= piece.weights[LEVEL][0][0], "inputs of the claimed energy can pass the level")
-    if claim.radius is not None:
+    if claim.radius and claim.history_bound and piece.start:
         grown = claim.history_bound * settling_growth(extended, claim.radius)
         require(grown <= piece.start <= claim.radius, "the claimed history bound is above the one proved")
 
 
 def _check_case(case: Case, grams: Sequence[Gram]) -> None:
     """The squares add up to the polynomial, none is negative, and the strict ones reach far enough."""
-    parts, definite = [], []
+    parts: list[Poly] = []
+    definite: list[Monomial] = []
     for gram in grams:
         require(gram.factor is None or gram.factor in case.domain, f"{case.name} has no {gram.factor}")
         size = len(gram.basis)

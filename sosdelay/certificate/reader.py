@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 import re
@@ -54,6 +55,10 @@ class _Node:
         self.expect(len(self.value) <= most, f"at most {most} long")
         self.expect(all(key.isprintable() for key in self.value), "an object with printable keys")
         return {key: _Node(item, f"{self.path}.{key[:60]}".lstrip(".")) for key, item in self.value.items()}
+
+    def only(self, *keys: str) -> None:
+        """A key that is ignored would let a reader see one claim while the checker sees another."""
+        self.expect(self.fields().keys() <= set(keys), f"an object with no keys but {', '.join(keys)}")
 
     def each(self, read: Callable[[_Node], T], most: int = MAX_BYTES) -> tuple[T, ...]:
         self.expect(isinstance(self.value, list), "a list")
@@ -118,23 +123,28 @@ def loads(data: bytes) -> Record:
     if not isinstance(document, dict) or type(document.get("format")) is not int or document["format"] < 1:
         raise CertificateError('it has no "format" number, so it is not a sosdelay certificate')
     if document["format"] > FORMAT:
-        raise CertificateError(f"its format is newer than {FORMAT}, which this version reads; upgrade sosdelay")
+        raise CertificateError(
+            f"its format is newer than {FORMAT}, which this version reads; upgrade sosdelay"
+        )
     root = _Node(document, "")
+    root.only("format", "system", "claim", "assumptions", "pieces")
     try:
         pieces = root["pieces"].each(_piece, MAX_PIECES)
-        return Record(_plant(root["system"]), _claim(root["claim"]), pieces, root["assumptions"].each(_Node.text))
+        return Record(
+            _plant(root["system"]), _claim(root["claim"]), pieces, root["assumptions"].each(_Node.text)
+        )
     except (ModelError, OverflowError, RecursionError) as error:
         raise CertificateError(f"it holds a faulty model: {error}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A repeated key would let a reader see one claim while the checker sees another."""
     if len(items := dict(pairs)) < len(pairs):
         raise CertificateError("an object in it repeats a key; keep one")
     return items
 
 
 def _plant(node: _Node) -> Plant:
+    node.only(*(field.name for field in dataclasses.fields(Plant)))
     parameters = node["parameters"].each(_parameter, MAX_OPERATORS)
     node["parameters"].expect(len(dict(parameters)) == len(parameters), "free of repeated names")
     return Plant(
@@ -144,15 +154,21 @@ def _plant(node: _Node) -> Plant:
         inputs=node["inputs"].each(_Node.text, MAX_VARIABLES),
         outputs=node["outputs"].each(_Node.poly, MAX_VARIABLES),
         parameters=dict(parameters),
-        delays=node["delays"].each(lambda d: Delay(d["name"].text(), d["rate"].rate()), MAX_OPERATORS),
+        delays=node["delays"].each(_delay, MAX_OPERATORS),
         uncertainties=node["uncertainties"].each(_uncertainty, MAX_VARIABLES),
         denominator=node["denominator"].poly(),
         output_denominator=node["output_denominator"].poly(),
     ).checked()
 
 
+def _delay(node: _Node) -> Delay:
+    node.only("name", "rate")
+    return Delay(node["name"].text(), node["rate"].rate())
+
+
 def _parameter(node: _Node) -> tuple[str, Range | Grid]:
     name, rate = node["name"].text(), node["rate"].rate()
+    node.only("name", "rate", "grid" if "grid" in node.fields() else "range")
     if "grid" in node.fields():
         return name, Grid(node["grid"].each(_Node.number, MAX_VARIABLES), rate)
     lower, upper = node["range"].pair()
@@ -161,6 +177,7 @@ def _parameter(node: _Node) -> tuple[str, Range | Grid]:
 
 def _uncertainty(node: _Node) -> Uncertainty:
     name, argument = node["name"].text(), node["argument"].poly()
+    node.only("name", "argument", "gain" if "gain" in node.fields() else "sector")
     if "gain" in node.fields():
         return Uncertainty(name, NormBounded(node["gain"].number()), argument)
     return Uncertainty(name, Sector(*(end.number() for end in node["sector"].pair())), argument)
@@ -168,7 +185,7 @@ def _uncertainty(node: _Node) -> Uncertainty:
 
 def _claim(node: _Node) -> Claim:
     limits = ("gain", "radius", "history_bound", "energy_bound")
-    node.expect(node.fields().keys() <= {"delays", *limits}, f"made of delays, {', '.join(limits)} only")
+    node.only("delays", *limits)
     return Claim(node["delays"].box(), *(node.optional(key, _Node.number) for key in limits))
 
 
@@ -197,7 +214,9 @@ def _gram(node: _Node) -> Gram:
 def _piece(node: _Node) -> Piece:
     return Piece(
         delays=node["delays"].box(),
-        multipliers={name: ms.each(_multiplier, MAX_OPERATORS) for name, ms in node["multipliers"].fields().items()},
+        multipliers={
+            name: ms.each(_multiplier, MAX_OPERATORS) for name, ms in node["multipliers"].fields().items()
+        },
         weights={name: rows.rows() for name, rows in node["weights"].fields().items()},
         storage=node["storage"].poly(MAX_PROOF_DEGREE),
         degrees={

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sosdelay.certificate.record import Box, Claim, Piece, Record
+from sosdelay.certificate.record import Box, Piece, Record
 from sosdelay.display import Table, few, shortened
 from sosdelay.model.equations import movement
 from sosdelay.model.operators import rate_of
@@ -11,8 +11,12 @@ from sosdelay.poly import Q, decimal
 from sosdelay.poly.linalg import Rows
 
 
-def describe(plant: Plant, claim: Claim) -> str:
+def describe(record: Record) -> str:
+    plant, claim = record.plant, record.claim
     text = "globally asymptotically stable"
+    # A linear plant makes any history Lipschitz within one delay, so there the restriction is empty.
+    if not plant.is_linear and any(".W" in name for piece in record.pieces for name in piece.weights):
+        text += " from Lipschitz histories"
     if claim.radius is not None and claim.history_bound is not None:
         text = (
             f"asymptotically stable from histories within {decimal(claim.history_bound, 'FLOOR')} "
@@ -21,7 +25,7 @@ def describe(plant: Plant, claim: Claim) -> str:
     if claim.delays:
         text += f" for {_delays(plant, claim.delays)}"
     if claim.gain is not None:
-        text += f", with an L2 gain of at most {decimal(claim.gain, 'CEILING')}"
+        text += f", with a finite L2 gain (at most {decimal(claim.gain, 'CEILING')})"
     if claim.energy_bound is not None:
         text += f" for inputs of energy up to {decimal(claim.energy_bound, 'FLOOR')}"
     return text
@@ -39,7 +43,7 @@ def _delays(plant: Plant, box: Box) -> str:
 
 
 def summary(record: Record) -> Table:
-    rows = [("claim", describe(record.plant, record.claim))]
+    rows = [("claim", describe(record))]
     rows += [("assuming", assumption) for assumption in record.assumptions]
     for number, piece in enumerate(record.pieces[:2], 1):
         rows += [(f"piece {number}", _delays(record.plant, piece.delays)), *piece_rows(piece)]
@@ -57,7 +61,10 @@ def piece_rows(piece: Piece) -> list[tuple[str, str]]:
     rows.append(("storage", shortened(piece.storage.text(4), 400)))
     weights = [(f"weight {name}", _weight(rows)) for name, rows in piece.weights.items()]
     grams = [
-        (name, "\n".join(f"Gram {_spectrum(gram.matrix)}" for gram in blocks[:3]) + "\n..." * (len(blocks) > 3))
+        (
+            name,
+            "\n".join(f"Gram {_spectrum(gram.matrix)}" for gram in blocks[:3]) + "\n..." * (len(blocks) > 3),
+        )
         for name, blocks in piece.grams.items()
     ]
     return rows + few(weights, 8, "weights") + few(grams, 8, "constraints")

@@ -56,7 +56,11 @@ def _system(plant: Plant) -> dict[str, Any]:
         "output_denominator": plant.output_denominator,
         "delays": [{"name": delay.name, "rate": _bound(rate_of(delay))} for delay in plant.delays],
         "parameters": [
-            {"name": name, "grid" if isinstance(p, Grid) else "range": points_of(p), "rate": _bound(rate_of(p))}
+            {
+                "name": name,
+                "grid" if isinstance(p, Grid) else "range": points_of(p),
+                "rate": _bound(rate_of(p)),
+            }
             for name, p in plant.parameters.items()
         ],
         "uncertainties": [_uncertainty(uncertainty) for uncertainty in plant.uncertainties],

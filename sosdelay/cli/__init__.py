@@ -50,7 +50,7 @@ def _verify(args: argparse.Namespace) -> int:
     from sosdelay.certificate.wording import describe
 
     certificate = sd.Certificate.load(args.file)
-    report, claim = certificate.verify(), describe(certificate._record.plant, certificate._record.claim)
+    report, claim = certificate.verify(), describe(certificate._record)
     status = str(report.status) if report else "rejected"
     data = {"status": status, "claim": claim, "reason": report.reason, "assumptions": report.assumptions}
     _show(args, data, f"{report}\n  claim: {claim}\n{certificate.system}" if report else report)

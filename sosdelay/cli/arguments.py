@@ -88,7 +88,9 @@ def parser() -> argparse.ArgumentParser:
     add(analyses, "--degree", type=int, help="of the storage function")
     add(analyses, "--radius", type=_number, help="make the claim regional, in a ball of this radius")
     add("gain", "--energy", type=_number, help="with --radius, the largest squared L2 norm of the inputs")
-    add("margin", "--bounds", type=_interval, metavar="LOWER:UPPER", help="the first and largest delay to try")
+    add(
+        "margin", "--bounds", type=_interval, metavar="LOWER:UPPER", help="the first and largest delay to try"
+    )
     add("margin", "--tol", type=_number, help="the bisection's relative resolution (default 0.001)")
     add(
         "margin certify",

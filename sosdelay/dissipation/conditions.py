@@ -55,7 +55,9 @@ def dissipativity(extended: Field, storage: Poly, radius: Poly | None) -> Iterat
     yield Condition("dissipation", slack, region, (*plant.states, *rough))
 
 
-def containment(extended: Field, storage: Poly, level: Poly, radius: Poly, start: Poly) -> Iterator[Condition]:
+def containment(
+    extended: Field, storage: Poly, level: Poly, radius: Poly, start: Poly
+) -> Iterator[Condition]:
     """No history within ``start`` passes the level, and the ball's boundary lies above it."""
     region = _region(extended, radius, forced=True)
     yield Condition("exit", storage + extended.terminal - level, region | {"edge": -region["ball"]}, [None])

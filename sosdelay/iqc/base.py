@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import ZERO, Bound, Matrix, Poly, Q
+from sosdelay.poly import ZERO, Bound, Matrix, Poly, Q, decimal
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Multiplier(ABC):
         raise ModelError(f"{self.name} is not a 2 by 2 frequency-domain multiplier; use one of pi1 to pi6")
 
     def settings(self) -> dict[str, Any]:
-        """The keyword arguments that rebuild it: integers, rationals, text, multipliers and lists of these."""
+        """The keywords that rebuild it: integers, rationals, text, multipliers and lists of these."""
         return {}
 
     def __str__(self) -> str:
@@ -161,7 +161,7 @@ class Multiplier(ABC):
                 "use legendre:N, pi4, pi5 or pi6"
             )
         if rate_below is not None and (window.rate is None or window.rate >= rate_below):
-            rate = "unbounded" if window.rate is None else f"{float(window.rate):g}"
+            rate = "unbounded" if window.rate is None else decimal(window.rate)
             raise ModelError(
                 f"{self.name} needs a rate below {rate_below}, and that of {window.name} is {rate}; "
                 "use legendre:N, which holds for any rate"

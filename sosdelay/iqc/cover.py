@@ -17,15 +17,15 @@ bound of that. The bound used is rational in W. So each alternative says that so
 positive, and [0, infinity) is cut into pieces on each of which one of the two is shown exactly.
 """
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
 from flint import fmpq_poly
 
-from sosdelay.iqc.filters import Filter, hurwitz
-from sosdelay.poly import Bound, Q
+from sosdelay.iqc.filters import Filter
+from sosdelay.poly import Bound, Q, decimal, sqrt_up
+from sosdelay.poly.linalg import hurwitz
 
 Piece: TypeAlias = tuple[Q, Bound]
 
@@ -129,5 +129,5 @@ def _middle(low: Q, high: Bound) -> Q | None:
 def _describe(pieces: Sequence[Piece]) -> str:
     """The range of omega that holds the pieces."""
     low, high = pieces[0][0], pieces[-1][1]
-    start = f"from {math.sqrt(float(low)):.3g}"
-    return f"{start} upwards" if high is None else f"{start} to {math.sqrt(float(high)):.3g}"
+    start = f"from {decimal(sqrt_up(low), digits=3)}"
+    return f"{start} upwards" if high is None else f"{start} to {decimal(sqrt_up(high), digits=3)}"

@@ -1,12 +1,16 @@
 """A delay creates no energy, unless it varies: the paper's pi1 and pi4."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sosdelay.errors import TooLargeError
 from sosdelay.iqc.base import Constraint, Cost, Multiplier, Port, Reach, Scope, check_count
 from sosdelay.poly import Poly, Q, monomials, quadratic
+
+MAX_MONOMIALS = 120
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Pi4(Multiplier):
         assert window.rate is not None
         v, u = port.v, port.u
         if self.degree > 1 and port.coordinates:
+            if (count := math.comb(len(port.coordinates) + self.degree, self.degree) - 1) > MAX_MONOMIALS:
+                raise TooLargeError(
+                    f"{self.name} covers {count} monomials, over {MAX_MONOMIALS}; lower its degree"
+                )
             u = [Poly.monomial(m) for m in monomials(port.coordinates, 1, self.degree)]
             v = [signal.substitute(port.coordinates) for signal in u]
         X = scope.psd("X", len(v))

@@ -12,6 +12,7 @@ from flint import fmpq_mat, fmpq_poly, fmpz
 from sosdelay.errors import ModelError
 from sosdelay.iqc.base import Scope
 from sosdelay.poly import ONE, Poly, Q, exact, total
+from sosdelay.poly.linalg import hurwitz
 
 Rows: TypeAlias = tuple[tuple[Q, ...], ...]
 
@@ -132,15 +133,3 @@ def polynomial(*coefficients: float | Q) -> fmpq_poly:
 def characteristic(A: Sequence[Sequence[Q]]) -> fmpq_poly:
     """``det(sI - A)``."""
     return fmpq_mat([list(row) for row in A]).charpoly() if A else fmpq_poly([1])
-
-
-def hurwitz(p: fmpq_poly) -> bool:
-    """Whether every root of ``p`` has a negative real part, by Routh's table."""
-    coefficients = p.coeffs()[::-1]
-    upper, lower = coefficients[0::2], coefficients[1::2]
-    while lower:
-        if upper[0] * lower[0] <= 0:
-            return False
-        ratio = upper[0] / lower[0]
-        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], Q(0)])]
-    return bool(coefficients)

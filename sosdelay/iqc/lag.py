@@ -5,7 +5,7 @@ from typing import Any
 
 from sosdelay.errors import ModelError
 from sosdelay.iqc.base import Constraint, Multiplier, Port, Reach, Scope
-from sosdelay.poly import Bound, Poly, exact
+from sosdelay.poly import Bound, Poly, decimal, exact
 from sosdelay.poly.numbers import short
 
 
@@ -32,7 +32,7 @@ class Lag(Multiplier):
 
     @property
     def name(self) -> str:
-        return "lag" if self.pole is None else f"lag:{float(self.pole):g}"
+        return "lag" if self.pole is None else f"lag:{decimal(exact(self.pole, 'the pole of lag'))}"
 
     def settings(self) -> dict[str, Any]:
         return {"pole": exact(self.pole, "the pole of lag")}

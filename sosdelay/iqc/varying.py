@@ -110,7 +110,9 @@ def whole_window(port: Port, scope: Scope, order: int, H: Poly, inverse: Poly) -
     supply = [
         quadratic(S, v) - quadratic(S, oldest),
         quadratic(R, v) - bessel(R, means.values),
-        H * H * quadratic(W, v_dot) - bessel(W, slopes) - (2 * touch - rest * touch**2) * quadratic(W, errors),
+        H * H * quadratic(W, v_dot)
+        - bessel(W, slopes)
+        - (2 * touch - rest * touch**2) * quadratic(W, errors),
     ]
     limits = [*means.limits(v), *((end * end, signal) for end, signal in zip(oldest, v))]
     costs = [Cost(H, S, v), Cost(H * Q(1, 2), R, v), Cost(H**3 * Q(1, 2), W, v_dot)]

@@ -1,11 +1,13 @@
 """How an operator applied to a signal looks to sympy."""
 
+import math
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from sosdelay.model.operators import Delay, Operator
+from sosdelay.errors import ModelError
+from sosdelay.model.operators import Delay, NormBounded, Operator
 from sosdelay.poly.convert import expression
 
 
@@ -48,10 +50,15 @@ class Applied(sp.Function):
 
 
 def apply(operator: Operator, signal: Any) -> Any:
+    if isinstance(signal, list | tuple):
+        return sp.Matrix(apply(operator, np.array(signal, dtype=object)).tolist())
+    if isinstance(operator, NormBounded) and math.prod(getattr(signal, "shape", ())) > 1:
+        raise ModelError(
+            f"{operator} is scalar and was given a vector; give each path from an entry to an output "
+            "a NormBounded of its own"
+        )
     if isinstance(signal, sp.MatrixBase):
         return signal.applyfunc(operator)
     if isinstance(signal, np.ndarray):
         return np.vectorize(operator, otypes=[object])(signal)
-    if isinstance(signal, list | tuple):
-        return sp.Matrix([operator(entry) for entry in signal])
     return Applied(Tag(operator), expression(signal, f"the argument of {Tag(operator)}"))

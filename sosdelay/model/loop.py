@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sosdelay.model.operators import Delay, NormBounded, points_of, rate_of
 from sosdelay.model.plant import Plant, echo_name
-from sosdelay.poly import ONE, ZERO, Names, Poly, Q, sqrt_up, total
+from sosdelay.poly import ONE, ZERO, Monomial, Names, Poly, Q, sqrt_up, total
 from sosdelay.poly.linalg import span
 
 
@@ -68,7 +68,9 @@ class Loop:
 
         ``None`` if there is none. Inputs are unbounded if ``forced``, and zero otherwise.
         """
-        linear = {m: c for m, c in poly.terms.items() if len(m) == 1 and m[0] in self.plant.states}
+        linear: dict[Monomial, Q] = {
+            m: c for m, c in poly.terms.items() if len(m) == 1 and m[0] in self.plant.states
+        }
         parts = [radius * sqrt_up(sum((c * c for c in linear.values()), Q(0)))]
         for monomial, c in (poly - Poly(linear)).terms.items():
             factors = [self._variable_bound(name, radius, forced) for name in monomial]
@@ -109,15 +111,15 @@ def _echo_groups(plant: Plant, delay: Delay) -> list[dict[str, Poly]]:
     return groups
 
 
-def _essential_forms(plant: Plant, echoes: dict[str, Poly]) -> dict[tuple[str, ...], Poly]:
+def _essential_forms(plant: Plant, echoes: dict[str, Poly]) -> dict[Monomial, Poly]:
     """The fewest linear forms in ``echoes`` through which the plant depends on them.
 
     A polynomial is constant along every direction that all its gradients are orthogonal to. So in
     echelon form each form can stand in for its pivot, with the other echoes set to zero.
     """
-    gradients = []
+    gradients: list[Poly] = []
     for poly in plant.polynomials:
-        rows: dict[tuple[str, ...], dict[tuple[str, ...], Q]] = {}
+        rows: dict[Monomial, dict[Monomial, Q]] = {}
         for name, partial in poly.gradient(echoes).items():
             for monomial, c in partial.terms.items():
                 rows.setdefault(monomial, {})[name,] = c

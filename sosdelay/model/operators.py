@@ -64,7 +64,7 @@ class Sector(Operator):
 
 @dataclass(frozen=True)
 class NormBounded(Operator):
-    """A causal uncertainty that starts at rest and has an L2 gain of at most ``gain``."""
+    """A scalar causal uncertainty that starts at rest and has an L2 gain of at most ``gain``."""
 
     gain: Any
 

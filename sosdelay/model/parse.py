@@ -1,6 +1,6 @@
 """From a user's sympy expressions to a `Plant`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from sosdelay.poly.convert import expression, from_sympy
 
 def entries(value: Any) -> list[Any]:
     """The entries of a list, matrix or array; anything else is one entry."""
+    if isinstance(value, Mapping | Set):
+        raise ModelError(f"{value} is a {type(value).__name__}, where order matters; give a list")
     if isinstance(value, np.ndarray):
         return list(value.flat)
     if isinstance(value, Iterable | sp.MatrixBase) and not isinstance(value, str):
@@ -27,7 +29,7 @@ def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:
     """The items of ``mapping``, where a vector of keys may map to a vector of values."""
     if not isinstance(mapping, Mapping):
         raise ModelError(f"{what} is a {type(mapping).__name__}; give a dict such as {example}")
-    pairs = []
+    pairs: list[tuple[Any, Any]] = []
     for key, value in mapping.items():
         if isinstance(key, tuple | sp.MatrixBase):
             keys, values = entries(key), entries(value)

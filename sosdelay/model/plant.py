@@ -14,6 +14,8 @@ from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector, ch
 from sosdelay.poly import ONE, Poly, Q
 from sosdelay.poly.polynomial import MAX_TERMS
 
+MAX_NESTING = 3
+
 
 def echo_name(source: str, delay: str) -> str:
     """The variable that stands for ``source`` as it was one delay ago."""
@@ -164,10 +166,15 @@ class Plant:
         pending = {u.name for u in self.uncertainties}
         delayed: set[str] = set()  # outputs of uncertainties that are fed by a delay
         rough: set[str] = set()  # variables that are square integrable, but need not be bounded
+        depth: dict[str, int] = {}
         for u in self.uncertainties:
             used = u.argument.variables
-            if {self.echoes[name][0] if name in self.echoes else name for name in used} & pending:
+            sources = {self.echoes[name][0] if name in self.echoes else name for name in used}
+            if sources & pending:
                 raise ModelError(f"{u.operator} depends on its own output; put a state in that loop")
+            depth[u.name] = 1 + max((depth.get(name, 0) for name in sources), default=0)
+            if depth[u.name] > MAX_NESTING:
+                raise ModelError(f"{u.operator} is nested over {MAX_NESTING} deep; merge some of them")
             pending.remove(u.name)
             if used & (self.echoes.keys() | delayed):
                 delayed.add(u.name)
@@ -194,5 +201,5 @@ class Plant:
             for point in islice(product(*([(p[0] + p[-1]) / 2, *p] for p in ends)), 1000):
                 if denominator.substitute(dict(zip(names, point))).constant <= 0:
                     raise ModelError(
-                        f"the denominator {denominator} reaches zero within the parameters' ranges; narrow them"
+                        f"the denominator {denominator} reaches zero in the parameters' ranges; narrow them"
                     )

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpq_poly
 
 from sosdelay.errors import ModelError
 from sosdelay.model.operators import Delay, Grid
 from sosdelay.model.plant import Plant, echo_name
 from sosdelay.poly import ONE, Poly, Q, exact, total
+from sosdelay.poly.linalg import hurwitz
 
 
 def matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> np.ndarray:
@@ -80,8 +81,8 @@ def _without_round_off(Ad: np.ndarray) -> np.ndarray:
     columns = qr(approximate, pivoting=True)[2][:rank]
     rows = qr(approximate[:, columns].T, pivoting=True)[2][:rank]
     left = Ad[:, columns]
-    right = fmpq_mat(left[rows].tolist()).solve(fmpq_mat(Ad[rows].tolist()))
-    right = np.array([[exact(float(entry), "Ad") for entry in row] for row in right.tolist()], dtype=object)
+    solved = fmpq_mat(left[rows].tolist()).solve(fmpq_mat(Ad[rows].tolist()))
+    right = np.array([[exact(float(entry), "Ad") for entry in row] for row in solved.tolist()], dtype=object)
     product = left @ right
     return product if np.all(abs(product - Ad) * 10**14 <= abs(left) @ abs(right)) else Ad
 
@@ -158,11 +159,17 @@ def _minimal(numerators: Any, denominators: Any, name: str) -> tuple[Any, Any, A
     D, blocks = np.zeros(shape, object), []
     for i, j in np.ndindex(shape):
         num, den = (
-            np.trim_zeros(matrix(side[i][j], f"a coefficient of {name}")[0], "f")
+            np.trim_zeros(matrix(side[i][j], f"a polynomial of {name}", rows=1)[0], "f")
             for side in (numerators, denominators)
         )
         if len(num) > len(den) or not len(den):
             raise ModelError(f"{name} is improper: its numerator has the higher degree; add roll-off poles")
+        shared = fmpq_poly(list(num[::-1])).gcd(fmpq_poly(list(den[::-1])))
+        if shape != (1, 1) and len(num) and not hurwitz(shared):
+            raise ModelError(
+                f"entry [{i}, {j}] of {name} cancels a pole that is not stable, and a minimal realisation "
+                "would hide it; give a state-space model"
+            )
         num, den = np.concatenate([np.zeros(len(den) - len(num), object), num]) / den[0], den / den[0]
         D[i, j] = num[0]
         blocks.append((i, j, den[1:], (num - num[0] * den)[1:]))

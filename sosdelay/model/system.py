@@ -67,7 +67,11 @@ class System(Displayed):
     def linear(
         A: Any, Ad: Any, B: Any = None, C: Any = None, D: Any = None, *, delay: Delay | None = None
     ) -> System:
-        """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists."""
+        """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists.
+
+        If ``Ad`` is a computed product, such as ``B @ K``, whose rank is full only through round-off,
+        it is read as a matrix of the low rank that is within round-off of it.
+        """
         return system_of(statespace.linear(A, Ad, B, C, D, delay))
 
     @staticmethod

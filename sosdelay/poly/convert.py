@@ -14,11 +14,12 @@ from sosdelay.poly.polynomial import MAX_DEGREE, ONE, Poly, total
 
 def expression(value: Any, what: str) -> sp.Expr:
     """``value`` as a scalar sympy expression. Text is refused, since sympy would evaluate it."""
-    if getattr(value, "shape", None) in ((1, 1), (1,)):
-        value = value[(0,) * len(value.shape)]
+    shape = getattr(value, "shape", ())
+    if shape in ((1, 1), (1,)):
+        return expression(value[(0,) * len(shape)], what)
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         return value
-    if isinstance(value, str | sp.Basic | list | tuple) or getattr(value, "shape", ()):
+    if isinstance(value, str | sp.Basic | list | tuple) or shape:
         raise ModelError(f"{what} is {value!r}; write it as one sympy expression, such as -x + x**2")
     return rational(exact(value, what))
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpq_poly
 
 from sosdelay.poly.numbers import Q
 from sosdelay.poly.polynomial import Monomial, Poly
@@ -54,3 +54,15 @@ def squares(basis: Sequence[Monomial], rows: Rows) -> list[tuple[Q, Poly]]:
                 factor = row[i] / pivot
                 rest[i] = [entry - factor * above for entry, above in zip(rest[i], row)]
     return found
+
+
+def hurwitz(p: fmpq_poly) -> bool:
+    """Whether every root of ``p`` has a negative real part, by Routh's table."""
+    coefficients = p.coeffs()[::-1]
+    upper, lower = coefficients[0::2], coefficients[1::2]
+    while lower:
+        if upper[0] * lower[0] <= 0:
+            return False
+        ratio = upper[0] / lower[0]
+        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], Q(0)])]
+    return bool(coefficients)

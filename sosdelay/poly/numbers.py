@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -26,6 +27,8 @@ def exact(value: Any, what: str) -> Q:
         return Q(int(value.numerator), int(value.denominator))
     if not math.isfinite(value):
         raise ModelError(f"{what} is {value}; give a finite number")
+    if value and abs(float(value)) < sys.float_info.min:
+        raise ModelError(f"{what} is {value}, which is too small for a float; give it as a fraction")
     # sympy prints 15 digits of a float, so go through Python; numpy prints each width's own decimal.
     is_sympy_double = hasattr(value, "_mpf_") and getattr(value, "_prec", 53) <= 53
     return Q(*Fraction(str(float(value) if is_sympy_double else value)).as_integer_ratio())

@@ -20,7 +20,9 @@ def pose(sdp: SDP) -> tuple[picos.Problem, Any]:
     for size, matrix, offset in sdp.squares():
         entries = matrix.tocoo()
         linear = cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), entries.shape)
-        block = picos.expressions.AffineExpression("F(y)", (size, size), {y: linear, (): cvxopt.matrix(offset)})
+        block = picos.expressions.AffineExpression(
+            "F(y)", (size, size), {y: linear, (): cvxopt.matrix(offset)}
+        )
         problem.add_constraint(block >> 0 if size > 1 else block >= 0)
     return problem, y
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from sosdelay.errors import TooLargeError
 from sosdelay.poly import Monomial
@@ -12,8 +12,17 @@ MAX_BLOCK = 120
 _MAX_CANDIDATES = 2000
 
 
-def too_large(size: int | str, advice: str) -> TooLargeError:
+def too_large(size: str, advice: str) -> TooLargeError:
     return TooLargeError(f"this needs a Gram block of size {size}, and the limit is {MAX_BLOCK}; {advice}")
+
+
+def check_size(sizes: Sequence[int]) -> None:
+    """A solver's memory grows with the fourth power of each block, so many blocks count as one larger one."""
+    if (joint := round(sum(size**4 for size in sizes) ** 0.25)) > MAX_BLOCK:
+        size = (
+            str(joint) if joint == max(sizes) else f"{max(sizes)} among others, as costly as one of {joint}"
+        )
+        raise too_large(size, "lower the degree, the order or the number of variables")
 
 
 class Degrees:
@@ -48,10 +57,14 @@ class Degrees:
             return []
         return self._within(caps, self.lowest - factor.lowest, signals, self.in_parameters // 2, math.inf)
 
-    def _within(self, caps: dict[str, int], lowest: int, signals: int, parameters: int, weighted: float) -> list[Monomial]:
+    def _within(
+        self, caps: dict[str, int], lowest: int, signals: int, parameters: int, weighted: float
+    ) -> list[Monomial]:
         names = sorted(name for name, cap in caps.items() if cap)
 
-        def grow(root: Monomial, start: int, signals: int, parameters: int, room: float) -> Iterator[Monomial]:
+        def grow(
+            root: Monomial, start: int, signals: int, parameters: int, room: float
+        ) -> Iterator[Monomial]:
             yield root
             for k, name in enumerate(names[start:], start):
                 is_parameter = name in self.parameters

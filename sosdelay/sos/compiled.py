@@ -13,10 +13,10 @@ from scipy import sparse
 from sosdelay.clock import Clock
 from sosdelay.poly import Monomial, Poly, Q
 from sosdelay.solvers.sdp import entry_positions, square_rows
-from sosdelay.sos.basis import MAX_BLOCK, products, too_large
+from sosdelay.sos.basis import check_size, products
 from sosdelay.sos.elimination import Data, Elimination
 from sosdelay.sos.problem import Problem, Term, split_terms
-from sosdelay.sos.reduction import reduce
+from sosdelay.sos.reduction import Reduction
 
 
 class Compiled:
@@ -26,16 +26,17 @@ class Compiled:
     left. So the polynomial identities hold at every point, and rounding cannot break them.
 
     The blocks are reduced at the given ``values`` of the data. At other values they still give sound
-    answers, and lose none unless the given values were special.
+    answers, and if the reduction was ``generic`` they lose none.
     """
 
     def __init__(self, problem: Problem, values: Mapping[str, Q], clock: Clock) -> None:
         with clock.phase("reduce"):
-            self.blocks, elimination = reduce(problem, Data(values), clock)
+            reduction = Reduction(problem, Data(values), clock)
+        self.blocks, self.generic, elimination = reduction.blocks, reduction.generic, reduction.elimination
         self.problem, self.infeasible = problem, elimination.contradictory
         self.sizes = [1, *(len(block.basis) for block in self.blocks)]
-        if max(self.sizes) > MAX_BLOCK and not self.infeasible:
-            raise too_large(max(self.sizes), "lower the degree, the order or the number of variables")
+        if not self.infeasible:
+            check_size(self.sizes)
         with clock.phase("compile"):
             self._assemble({column for column, form in elimination.solved.items() if not form})
 
@@ -52,9 +53,9 @@ class Compiled:
         # The first block is the number one. It scales with the unknowns, and must stay positive.
         self.entries: list[list[Term]] = [[(0, (), Q(1))], *([] for _ in counted[1:])]
         self.width = self.problem.columns
-        for (square, monomial), entries in feeders.items():
+        for (index, monomial), entries in feeders.items():
             last, *others = sorted(entries, key=counted.__getitem__)
-            terms = live(self.problem.squares[square].rows.get(monomial, ()))
+            terms = live(self.problem.squares[index].rows.get(monomial, ()))
             for entry in others:
                 self.entries[entry] = [(self.width, (), Q(1))]
                 terms.append((self.width, (), Q(-counted[entry])))
@@ -81,7 +82,9 @@ class Compiled:
         if elimination.contradictory:
             return None
         free = np.setdiff1d(np.arange(self.width), list(elimination.solved))
-        solved = [(float(c), k, column) for k, form in elimination.solved.items() for column, c in form.items()]
+        solved = [
+            (float(c), k, column) for k, form in elimination.solved.items() for column, c in form.items()
+        ]
         weights, rows, columns = np.hstack([[np.ones(len(free)), free, free], np.reshape(solved, (-1, 3)).T])
         lift = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(self.width,) * 2)
 

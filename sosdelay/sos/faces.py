@@ -36,7 +36,11 @@ def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
         for vector in kernel * (abs(kernel) > _ZERO**0.5) * scale / scale[pivots, None]:
             weights = [_simple(entry) for entry in vector]
             equalities += [
-                [(column, data, c * w) for k, w in zip(row, weights) for column, data, c in compiled.entries[k]]
+                [
+                    (column, data, c * w)
+                    for k, w in zip(row, weights)
+                    for column, data, c in compiled.entries[k]
+                ]
                 for row in rows
             ]
         # With the kernel fixed, a block is semidefinite if it is so without the kernel's pivots.

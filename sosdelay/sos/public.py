@@ -103,7 +103,9 @@ class Program:
         """Set the objective, an affine expression in the decision variables."""
         cost = self._read(expr, "the objective")
         if stray := cost.variables & set(self._names.values()):
-            raise ModelError(f"the objective holds the indeterminate {min(stray)[1:]}; use decision variables")
+            raise ModelError(
+                f"the objective holds the indeterminate {min(stray)[1:]}; use decision variables"
+            )
         self._problem.cost, self._sense = cost, 1
 
     def maximize(self, expr: Any) -> None:
@@ -122,7 +124,9 @@ class Program:
                 point = Search(solver, search.clock).cheapest(face, 1e-7)
             if point is not None and (solution := self._checked(point)):
                 return solution
-            reason = search.failure or "no sum of squares was found; a polynomial can be nonnegative without one"
+            reason = (
+                search.failure or "no sum of squares was found; a polynomial can be nonnegative without one"
+            )
         return Solution(Status.INCONCLUSIVE, reason, self._sense * math.inf)
 
     def _read(self, expr: Any, what: str, most: int = 1) -> Poly:
@@ -160,12 +164,16 @@ class Program:
                 for weight, root in squares(basis, rows)
             ]
             decompositions.append(sp.Add(*terms))
-        values = {symbol: rational(point.value(unknown).constant) for symbol, unknown in self._unknowns.items()}
+        values = {
+            symbol: rational(point.value(unknown).constant) for symbol, unknown in self._unknowns.items()
+        }
         bound = math.nan
         if self._problem.cost is not None:
             cost = point.value(self._problem.cost).constant
             bound = float(round_up(cost, 10) if self._sense > 0 else round_down(-cost, 10))
-        return Solution(Status.PROVED, "each constraint is an exact sum of squares", bound, values, tuple(decompositions))
+        return Solution(
+            Status.PROVED, "each constraint is an exact sum of squares", bound, values, tuple(decompositions)
+        )
 
 
 def decompose(expr: Any, *, solver: str = "auto") -> Solution:

@@ -28,28 +28,72 @@ class Block:
     basis: Sequence[Monomial]
 
 
-def reduce(problem: Problem, data: Data, clock: Clock) -> tuple[list[Block], Elimination]:
+class Reduction:
     """The blocks that are worth solving, and the equalities that this leaves among the unknowns."""
-    elimination = Elimination()
-    symmetry = _symmetry(problem, elimination)
-    forms = [
-        {m: form for m, terms in square.rows.items() if (form := elimination.reduce(data.form(terms)))}
-        for square in problem.squares
-    ]
-    blocks = facial_reduction(newton_blocks(problem, forms, symmetry), forms, elimination, clock)
-    if problem.sparse and not elimination.contradictory:
-        supports = [{m for m, form in rows.items() if elimination.reduce(form)} for rows in forms]
-        blocks = [
-            Block(block.square, basis)
-            for block in blocks
-            for basis in (
-                term_blocks(block.basis, supports[block.square])
-                if len(block.basis) > _SMALL_BLOCK
-                else [block.basis]
-            )
+
+    def __init__(self, problem: Problem, data: Data, clock: Clock) -> None:
+        self.elimination = elimination = Elimination()
+        self.generic = True
+        """Whether other data would reduce alike. What inequalities have forced may hold for these only."""
+        symmetry = _symmetry(problem, elimination)
+        self._forms = [
+            {m: form for m, terms in square.rows.items() if (form := elimination.reduce(data.form(terms)))}
+            for square in problem.squares
         ]
-        blocks = facial_reduction(_maximal(blocks), forms, elimination, clock)
-    return blocks, elimination
+        self.blocks = _newton_blocks(problem, self._forms, symmetry)
+        self._reduce_facially(clock)
+        if problem.sparse and not elimination.contradictory:
+            self._split_by_terms()
+            self._reduce_facially(clock)
+
+    def _split_by_terms(self) -> None:
+        supports = [{m for m, form in rows.items() if self.elimination.reduce(form)} for rows in self._forms]
+        parts = []
+        for block in self.blocks:
+            is_small = len(block.basis) <= _SMALL_BLOCK
+            bases = [block.basis] if is_small else term_blocks(block.basis, supports[block.square])
+            parts += [Block(block.square, basis) for basis in bases]
+        self.blocks = _maximal(parts)
+
+    def _reduce_facially(self, clock: Clock) -> None:
+        """Drop each monomial whose diagonal Gram entry is zero in every solution, until none is left.
+
+        A coefficient that only diagonal entries feed is nonnegative. Where these inequalities, over all
+        squares together, force one to be zero, the entries' rows and columns are zero too. So nothing is
+        lost. A coefficient that no entry feeds is an equality, and is eliminated.
+        """
+        blocks, forms, elimination = self.blocks, self._forms, self.elimination
+        ids = {key: k for k, key in enumerate((s, m) for s, rows in enumerate(forms) for m in rows)}
+        coefficients = [form for rows in forms for form in rows.values()]
+        fed = np.array(
+            [ids.setdefault((b.square, m), len(ids)) for b in blocks for m in products(b.basis)], int
+        )
+        coefficients += [{}] * (len(ids) - len(coefficients))
+        sizes = [len(block.basis) for block in blocks]
+        i, j = entry_positions(sizes or [0])
+        alive, settled = np.ones(sum(sizes), bool), np.zeros(len(ids), bool)
+        while True:
+            clock.check()
+            present = alive[i] & alive[j]
+            any_entry = np.bincount(fed[present], minlength=len(ids)) > 0
+            off_diagonal = np.bincount(fed[present & (i != j)], minlength=len(ids)) > 0
+            for form in sorted((coefficients[k] for k in np.flatnonzero(~any_entry & ~settled)), key=len):
+                elimination.add(form)
+            settled = ~any_entry
+            diagonal = np.flatnonzero(any_entry & ~off_diagonal).tolist()
+            signs = {k: elimination.reduce(coefficients[k]) for k in diagonal}
+            if not (zero := [k for k, form in signs.items() if not form]):
+                zero = _forced_to_zero(signs | {-1: {0: Q(1)}})
+                self.generic &= not zero
+            if -1 in zero:
+                elimination.add({0: Q(1)})
+            if not zero or elimination.contradictory:
+                break
+            alive[i[(i == j) & np.isin(fed, zero)]] = False
+        masks = np.split(alive, np.cumsum(sizes))
+        self.blocks = _maximal(
+            [Block(b.square, list(compress(b.basis, mask))) for b, mask in zip(blocks, masks)]
+        )
 
 
 def _symmetry(problem: Problem, elimination: Elimination) -> SignSymmetry:
@@ -68,7 +112,9 @@ def _symmetry(problem: Problem, elimination: Elimination) -> SignSymmetry:
     return symmetry
 
 
-def newton_blocks(problem: Problem, forms: Sequence[dict[Monomial, Form]], symmetry: SignSymmetry) -> list[Block]:
+def _newton_blocks(
+    problem: Problem, forms: Sequence[dict[Monomial, Form]], symmetry: SignSymmetry
+) -> list[Block]:
     blocks = []
     for index, (square, support) in enumerate(zip(problem.squares, forms)):
         if square.basis is not None:
@@ -91,41 +137,6 @@ def _maximal(blocks: Sequence[Block]) -> list[Block]:
             for monomial in members:
                 holders[block.square, monomial].append(members)
     return kept
-
-
-def facial_reduction(
-    blocks: Sequence[Block], forms: Sequence[dict[Monomial, Form]], elimination: Elimination, clock: Clock
-) -> list[Block]:
-    """Drop each monomial whose diagonal Gram entry is zero in every solution, until none is left.
-
-    A coefficient that only diagonal entries feed is nonnegative. Where these inequalities, over all
-    squares together, force one to be zero, the entries' rows and columns are zero too. So nothing is
-    lost. A coefficient that no entry feeds is an equality, and goes to ``elimination``.
-    """
-    ids = {key: k for k, key in enumerate((s, m) for s, rows in enumerate(forms) for m in rows)}
-    coefficients = [form for rows in forms for form in rows.values()]
-    fed = np.array([ids.setdefault((b.square, m), len(ids)) for b in blocks for m in products(b.basis)], int)
-    coefficients += [{}] * (len(ids) - len(coefficients))
-    sizes = [len(block.basis) for block in blocks]
-    i, j = entry_positions(sizes or [0])
-    alive, settled = np.ones(sum(sizes), bool), np.zeros(len(ids), bool)
-    while True:
-        clock.check()
-        present = alive[i] & alive[j]
-        any_entry = np.bincount(fed[present], minlength=len(ids)) > 0
-        off_diagonal = np.bincount(fed[present & (i != j)], minlength=len(ids)) > 0
-        for form in sorted((coefficients[k] for k in np.flatnonzero(~any_entry & ~settled)), key=len):
-            elimination.add(form)
-        settled = ~any_entry
-        signs = {k: elimination.reduce(coefficients[k]) for k in np.flatnonzero(any_entry & ~off_diagonal)}
-        zero = [k for k, form in signs.items() if not form] or _forced_to_zero(signs | {-1: {0: Q(1)}})
-        if -1 in zero:
-            elimination.add({0: Q(1)})
-        if not zero or elimination.contradictory:
-            break
-        alive[i[(i == j) & np.isin(fed, zero)]] = False
-    masks = np.split(alive, np.cumsum(sizes))
-    return _maximal([Block(b.square, list(compress(b.basis, mask))) for b, mask in zip(blocks, masks)])
 
 
 def _forced_to_zero(signs: dict[int, Form]) -> list[int]:

@@ -93,7 +93,7 @@ class Search:
     def interior(self, pencil: Pencil) -> Point | None:
         """A strictly feasible point, if one is found."""
         scales = balanced_scales(pencil) if self._scales is None else self._scales
-        for _ in range(3):
+        for _ in range(2):
             if (y := self.centre(pencil, scales, roughly=True)) is None:
                 return None
             if point := accept(pencil, y):

@@ -76,4 +76,6 @@ def cliques(nodes: Sequence[Node], groups: Iterable[Collection[Node]]) -> list[l
 
 def term_blocks(basis: Sequence[Monomial], support: Collection[Monomial]) -> list[list[Monomial]]:
     """Blocks that join two monomials only where their product is in ``support``. This can lose solutions."""
-    return cliques(basis, (pair for pair in combinations(basis, 2) if tuple(sorted(sum(pair, ()))) in support))
+    return cliques(
+        basis, (pair for pair in combinations(basis, 2) if tuple(sorted(sum(pair, ()))) in support)
+    )

@@ -1,0 +1,116 @@
+"""Large plants, limits, and sweeps on executors."""
+
+import math
+import multiprocessing
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from sosdelay.problems import load
+
+import sosdelay as sd
+from sosdelay.analysis import program
+from sosdelay.clock import Clock
+
+
+def test_a_long_chain_is_solved_in_small_blocks():
+    result = sd.l2_gain(load("chain", states=100), 0.3)
+    assert result.status == "proved" and 0.3744 <= result.gain <= 0.385
+    assert (
+        max(
+            len(gram.basis) for grams in result.certificate._record.pieces[0].grams.values() for gram in grams
+        )
+        < 30
+    )
+
+
+def test_many_states_with_one_scalar_delay():
+    generator = np.random.default_rng(0)
+    A = generator.normal(size=(14, 14)) / 4 - 1.3 * np.eye(14)
+    b = generator.normal(size=14)
+    system = sd.System.linear(A, -np.outer(b, b) / 3)
+    result, truth = sd.delay_margin(system), sd.exact_margin(system).margin
+    assert result.status == "proved" and 0.98 * truth <= result.margin < truth
+
+
+def test_a_bisection_compiles_once(loop, monkeypatch):
+    compiled, original = [], program.Compiled
+    monkeypatch.setattr(program, "Compiled", lambda *arguments: compiled.append(1) or original(*arguments))
+    assert len(sd.delay_margin(loop, multipliers=["pi1", "pi3"], degree=4).steps) > 8
+    assert len(compiled) == 1
+    sd.gain_curve(loop, [0.2, 0.4, 0.6], multipliers=["pi1", "pi3"], degree=4)
+    assert len(compiled) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
+def test_what_is_too_large_is_refused_under_a_memory_cap():
+    script = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+import sympy as sp, sosdelay as sd
+x = sp.symbols("x:25")
+delayed = sd.Delay()
+dense = sd.System({state: -state - state**3 + sum(x) ** 2 / 99 - delayed(x[0]) for state in x})
+for system, options in ((dense, {}), (dense, {"degree": 6}), (sd.problems.load("chatter"), {"degree": 12})):
+    try:
+        sd.certify(system, 0.01, **options)
+    except sd.ModelError as error:
+        print(error)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
+    lines = run.stdout.splitlines()
+    assert (len(lines), run.stderr) == (3, "")
+    assert all("Gram block of size" in line and "lower the degree" in line for line in lines)
+
+
+def test_a_time_limit_returns_what_was_certified(monkeypatch):
+    steps = []
+    monkeypatch.setattr(Clock, "lift", lambda clock: steps.clear())
+    monkeypatch.setattr(Clock, "remaining", property(lambda clock: 4 - len(steps) and 99))
+    result = sd.delay_margin(
+        load("linear-loop"), multipliers=["pi1", "pi3"], time_limit=99, progress=steps.append
+    )
+    assert (result.status, len(result.steps)) == ("proved", 4)
+    assert 1 < result.margin < 1.94 and "time limit" in result.reason
+
+
+def test_no_time_at_all_is_inconclusive(loop):
+    for result in (sd.delay_margin(loop, time_limit=1e-9), sd.l2_gain(loop, 1, time_limit=1e-9)):
+        assert result.status == "inconclusive" and "time limit" in result.reason
+
+
+@pytest.fixture(params=["none", "threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        distributed = pytest.importorskip("dask.distributed")
+        settings = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+            yield client.get_executor()
+    elif request.param == "none":
+        yield None
+    else:
+        spawn = multiprocessing.get_context("spawn")
+        with ThreadPoolExecutor(2) if request.param == "threads" else ProcessPoolExecutor(1, spawn) as pool:
+            yield pool
+
+
+def test_sweeps_on_an_executor_lose_no_point_to_another(executor):
+    def make(k):  # At 0 it fails here. At 3 it fails where the point runs, as pi1 needs a constant delay.
+        return sd.System.linear(0, -(k * k) / k, delay=sd.Delay(rate=0.5 * (k == 3)))
+
+    chart = sd.margin_chart(make, [1, 0, 2, 3], executor=executor, multipliers=["pi1", "legendre:3"])
+    assert [result.margin for result in chart] == pytest.approx([math.pi / 2, 0, math.pi / 4, 0], rel=0.002)
+    assert "ZeroDivisionError" in chart[1].reason and "constant delays only" in chart[3].reason
+    assert chart[2].certificate.verify()
+    curve = sd.gain_curve(load("integrator", gain=True), np.array([0.5, 2, 1.5]), executor=executor)
+    assert [result.gain for result in curve] == pytest.approx([2, math.inf, 25.9077], rel=0.01)
+    assert [result.delay for result in curve] == [0.5, 2, 1.5]
+
+
+def test_a_mistake_in_a_sweeps_arguments_is_raised(loop):
+    with pytest.raises(sd.ModelError, match="negative"):
+        sd.gain_curve(loop, [1, -1])
+    with pytest.raises(sd.ModelError, match="not an option"):
+        sd.margin_chart(lambda k: loop, [1], order=3)

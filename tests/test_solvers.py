@@ -1,0 +1,110 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import sosdelay as sd
+from sosdelay import solvers
+from sosdelay.analysis import prover
+from sosdelay.solvers import with_picos
+from sosdelay.solvers.sdp import SDP, Answer
+
+MATRIX = np.array([[2.0, 1, 0], [1, 3, -1], [0, -1, 1]])
+# Minimise y with y I - MATRIX and y - 1 semidefinite.
+LARGEST_EIGENVALUE = SDP(
+    np.ones(1),
+    sparse.csr_array([[1.0], [0], [1], [0], [0], [1], [1]]),
+    -np.array([2.0, 1, 3, 0, -1, 1, 1]),
+    [3, 1],
+)
+PAPER = {"multipliers": ["pi1", "pi3-printed"], "degree": 4}
+
+
+@pytest.fixture
+def unlicensed():
+    pytest.importorskip("mosek")
+    try:
+        solvers.require("mosek")
+    except sd.SolverError:
+        return
+    pytest.skip("MOSEK has a licence here")
+
+
+def test_each_solver_reads_the_record_alike(solver):
+    assert solvers.solve(LARGEST_EIGENVALUE, solver, 60).y == pytest.approx(np.linalg.eigvalsh(MATRIX)[-1:])
+
+
+def test_the_papers_margin(loop, solver):
+    result = sd.delay_margin(loop, solver=solver, **PAPER)
+    assert 1.085 <= result.margin <= 1.095
+    assert result.status == "conditional"
+    assert "pi3-printed" in result.assumptions[0] and "6.13" in result.assumptions[0]
+
+
+def test_the_papers_program_is_inconclusive_past_its_margin(loop, solver):
+    assert sd.certify(loop, 1.3, solver=solver, **PAPER).status == "inconclusive"
+    result = sd.l2_gain(loop, 1.3, solver=solver, **PAPER)
+    assert (result.status, result.gain, result.certificate) == ("inconclusive", np.inf, None)
+
+
+def test_gains_agree(loop, solver):
+    assert sd.l2_gain(loop, 0.798, solver=solver, **PAPER).gain == pytest.approx(37.6, rel=0.01)
+
+
+def test_without_a_licence_mosek_is_an_error_and_auto_is_not(loop, unlicensed):
+    with pytest.raises(sd.SolverError, match="licence"):
+        sd.certify(loop, 1, solver="mosek")
+    assert sd.certify(loop, 1).status == "proved"
+
+
+def test_the_mosek_task_is_built_before_the_licence_is_missed(unlicensed, monkeypatch):
+    import mosek
+
+    shapes, optimize = [], mosek.Task.optimize
+
+    def watched(task, *arguments):
+        shapes.append((task.getnumvar(), task.getnumcon(), task.getnumbarvar(), task.getdimbarvarj(0)))
+        return optimize(task, *arguments)
+
+    monkeypatch.setattr(mosek.Task, "optimize", watched)
+    with pytest.raises(sd.SolverError, match="licence"):
+        with_picos.solve(LARGEST_EIGENVALUE, 60, "mosek")
+    assert shapes[0][2:] == (1, 3) and min(shapes[0]) > 0
+
+
+def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
+    monkeypatch.setattr(solvers, "_obstacle", lambda solver: None)
+    assert solvers.choose(LARGEST_EIGENVALUE) == "mosek"
+
+
+def test_a_missing_solver_says_how_to_get_it(monkeypatch):
+    monkeypatch.setattr(solvers, "_installed", lambda package: False)
+    assert "pip install qics" in solvers._obstacle.__wrapped__("qics")
+
+
+@pytest.mark.parametrize(
+    "answer", [np.ones, np.zeros, np.random.default_rng(0).standard_normal, lambda n: None]
+)
+def test_a_solver_that_claims_success_is_not_believed(loop, monkeypatch, answer):
+    monkeypatch.setattr(solvers, "solve", lambda sdp, *_: Answer(answer(len(sdp.cost)), "Solved"))
+    assert sd.certify(loop, 1, **PAPER).status == "inconclusive"
+
+
+def coarsely_rounded(point):
+    return dataclasses.replace(point, precision=1e6 * abs(point.y) + 1)
+
+
+def test_failed_rounding_is_tried_again_at_a_safer_point(loop, monkeypatch):
+    attempt = prover.Prover.attempt
+
+    def spoilt(*arguments):
+        found = attempt(*arguments)
+        return found and dataclasses.replace(found, point=coarsely_rounded(found.point))
+
+    monkeypatch.setattr(prover.Prover, "attempt", spoilt)
+    assert sd.certify(loop, 1).status == "proved"
+    monkeypatch.setattr(prover.Found, "safer", lambda found: found)
+    for result in (sd.certify(loop, 1), sd.delay_margin(loop, **PAPER)):
+        assert (result.status, result.certificate) == ("inconclusive", None)
+        assert "exact checker rejected" in result.reason
