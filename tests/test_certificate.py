@@ -138,7 +138,7 @@ def with_delay(data, upper):
         ("chained", lambda d: changed(d, ("claim", "delays", "tau", 0), "1/10"), "gap"),
         ("chained", lambda d: changed(d, ("system", "delays", 0, "rate"), "1"), "whole interval"),
         ("varying", lambda d: changed(d, ("system", "delays", 1, "rate"), "3/5"), "do not add up"),
-        ("varying", lambda d: changed(d, ("pieces", 0, "degrees"), {}), "no proof"),
+        ("varying", lambda d: changed(d, ("pieces", 0, "degrees"), {}), "do not add up"),
         ("uncertain", lambda d: changed(d, ("system", "parameters", 0, "range", 1), "2"), "do not add up"),
         ("regional", lambda d: changed(d, ("claim", "history_bound"), "1/5"), "history bound is above"),
         ("regional", lambda d: changed(d, ("claim", "energy_bound"), "1"), "energy"),

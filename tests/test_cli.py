@@ -48,7 +48,7 @@ def test_margin_as_json(run):
 def test_gain_certify_and_their_exit_status(run):
     status, out, _ = run("gain", "integrator", "--set", "gain=true", "--delay", "1/2")
     assert status == 0 and out.startswith("L2 gain at most 2.000")
-    assert run("certify", "two-delays", "--delay", "t1=0:0.3,t2=0.2")[0] == 0
+    assert run("certify", "two-delays", "--delay", "tau1=0:0.3,tau2=0.2")[0] == 0
     assert run("certify", "wright", "--delay", 1, "--radius", 0.1)[0] == 0
     for arguments, word in [
         (["integrator", "--delay", 2], "unstable"),

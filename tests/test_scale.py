@@ -53,7 +53,7 @@ import sympy as sp, sosdelay as sd
 x = sp.symbols("x:25")
 delayed = sd.Delay()
 dense = sd.System({state: -state - state**3 + sum(x) ** 2 / 99 - delayed(x[0]) for state in x})
-for system, options in ((dense, {}), (dense, {"degree": 6}), (sd.problems.load("chatter"), {"degree": 12})):
+for system, options in ((dense, {}), (dense, {"degree": 6}), (sd.problems.load("chain", states=500), {"degree": 12})):
     try:
         sd.certify(system, 0.01, **options)
     except sd.ModelError as error:

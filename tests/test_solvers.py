@@ -78,6 +78,13 @@ def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
     assert solvers.choose(LARGEST_EIGENVALUE) == "mosek"
 
 
+def test_auto_takes_qics_for_large_blocks_only_if_it_is_there(monkeypatch):
+    large = SDP(np.zeros(3000), sparse.csr_array((3828, 3000)), np.zeros(3828), [87])
+    for missing, choices in [({"mosek"}, ["clarabel", "qics"]), ({"mosek", "qics"}, ["clarabel"] * 2)]:
+        monkeypatch.setattr(solvers, "_obstacle", dict.fromkeys(missing, "absent").get)
+        assert [solvers.choose(sdp) for sdp in (LARGEST_EIGENVALUE, large)] == choices
+
+
 def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(solvers, "_installed", lambda package: False)
     assert "pip install qics" in solvers._obstacle.__wrapped__("qics")

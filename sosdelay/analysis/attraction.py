@@ -13,6 +13,7 @@ from sosdelay.analysis.options import Options, delay_box
 from sosdelay.analysis.prover import Found
 from sosdelay.analysis.question import Question, longest, unstable
 from sosdelay.analysis.results import RegionResult
+from sosdelay.analysis.strategy import methods
 from sosdelay.certificate.record import Box
 from sosdelay.errors import ModelError
 from sosdelay.model.plant import Plant
@@ -50,7 +51,7 @@ def region_of_attraction(system: System, delay: Any, **options: Unpack[Options])
 
     search = _Search(question, box)
     with question.searching():
-        for method in question.methods(box, search.gap, {"radius": search.radius}):
+        for method in methods(question, box, search.gap, {"radius": search.radius}):
             search.improve(method)
     fields = question.conclude(box, search.best) if search.best else question.nothing_found(box)
     radius = float(search.radius) if "certificate" in fields else 0.0

@@ -9,6 +9,7 @@ from sosdelay.analysis.covering import cover, divisible
 from sosdelay.analysis.method import Method
 from sosdelay.analysis.prover import Found
 from sosdelay.analysis.question import Question
+from sosdelay.analysis.strategy import is_convergent, methods
 from sosdelay.certificate.record import Box
 from sosdelay.poly import Q, round_down, round_up
 
@@ -46,9 +47,13 @@ class Frontier:
     def run(self) -> None:
         question, best = self.question, None
         first = self.target if self.target is not None else self._near(question.time_scale)
-        for method in question.methods(self._span(self.anchor, first), self.gap):
+        for method in methods(question, self._span(self.anchor, first), self.gap):
             before = len(self.progress)
-            if question.convergent and self.target and not question.attempt(method, self._span(first, first)):
+            if (
+                is_convergent(question)
+                and self.target
+                and not question.attempt(method, self._span(first, first))
+            ):
                 # A higher order will hold at the target, and is cheaper to find than this one's limit.
                 best = (method, [(first, first)])
                 if not self.progress:

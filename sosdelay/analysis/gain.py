@@ -10,6 +10,7 @@ from sosdelay.analysis.options import Options, delay_box, positive
 from sosdelay.analysis.prover import Found
 from sosdelay.analysis.question import Question, float_box, longest, unstable
 from sosdelay.analysis.results import GainResult, Result
+from sosdelay.analysis.strategy import methods
 from sosdelay.certificate.record import Box
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
@@ -52,8 +53,9 @@ def certify(
 def stability(question: Question, box: Box) -> dict[str, Any]:
     founds: list[Found] = []
     with question.searching():
-        for method in question.methods(box, lambda: 0 if founds else None):
-            founds += cover(question, method, box, _DEPTH)
+        for method in methods(question, box, lambda: None):
+            if founds := cover(question, method, box, _DEPTH):
+                break
     return question.conclude(box, founds) if founds else question.nothing_found(box)
 
 
@@ -104,7 +106,7 @@ def gain_at(question: Question, delay: Any) -> GainResult:
         return 1 - _CLOSE * floor / math.sqrt(worst(best)) if floor else _UNKNOWN_GAP
 
     with question.searching():
-        for method in question.methods(box, gap):
+        for method in methods(question, box, gap):
             best = min(best, cover(question, method, box, _DEPTH, (_CLOSE * floor) ** 2), key=worst)
     fields = question.conclude(box, best) if best else question.nothing_found(box)
     gain = float(fields["certificate"].claim.gain) if "certificate" in fields else math.inf

@@ -1,8 +1,8 @@
-"""The default strategy: methods from cheap to rich, and when the next one is worth its cost."""
+"""The default methods for a plant, from cheap to rich."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sosdelay.analysis.method import Method
@@ -15,7 +15,7 @@ from sosdelay.model.loop import Channel, Loop
 from sosdelay.model.operators import rate_of
 from sosdelay.poly.numbers import short
 
-FAST, SLOW = 1, 16
+FAST, MIDDLE, SLOW = 1, 4, 16
 """How many times slower a lag filter is than the default one."""
 
 
@@ -54,7 +54,7 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
             else [
                 Rung(low, d),
                 Rung(low, d, (FAST,)),
-                Rung(low + 1, d, (FAST,)),
+                Rung(low + 1, d, (MIDDLE,)),
                 Rung(low + 2, d, (SLOW, FAST)),
             ]
             for d in ((2, 4, 6) if degree is None else (degree,))
@@ -122,37 +122,3 @@ def ladder(
             [method(Rung(2, degree or 2), poles) for poles in ((1,), (0.3, 3), (0.1, 0.5, 2, 10))]
         )
     return [list(dict.fromkeys(family)) for family in families]
-
-
-def worthwhile(
-    families: Sequence[Sequence[Method]],
-    effort: Callable[[Method], float | None],
-    gap: Callable[[], float | None],
-    convergent: bool,
-) -> Iterator[Method]:
-    """The methods whose effort the remaining gap pays for. The caller tries each before the next is chosen.
-
-    ``gap`` is the relative distance to the other side of the bound, or ``None`` while nothing is proved.
-    ``effort`` is ``None`` for a method that cannot work. Each rung that closes little of the gap cuts
-    the budget of its family, unless the family is ``convergent``: known to close the gap in the end.
-    """
-    tried: set[Method] = set()
-    for family in families:
-        stalls = 0
-        for method in family:
-            before = gap()
-            if before is not None and before <= 0:
-                return
-            if method in tried or (cost := effort(method)) is None:
-                continue
-            if convergent:
-                budget = 60 if before is None else min(60, 1000 * before)
-            else:
-                budget = 30 if before is None else min(5, 25 * before / 4**stalls)
-            if tried and (cost > budget or stalls > 2 + (before is None)):
-                break
-            tried.add(method)
-            yield method
-            after = gap()
-            if not convergent and (after is None or (before is not None and after > 0.8 * before)):
-                stalls += 1

@@ -10,6 +10,7 @@ from sosdelay.analysis.options import Options, positive
 from sosdelay.analysis.prover import Found
 from sosdelay.analysis.question import Question, longest, unstable
 from sosdelay.analysis.results import MarginResult, WindowsResult
+from sosdelay.analysis.strategy import methods
 from sosdelay.certificate.record import Box
 from sosdelay.errors import ModelError
 from sosdelay.model.operators import rate_of
@@ -146,7 +147,7 @@ def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _independence(question: Question) -> Claims:
     box = question.box(Q(0), None)
-    for method in question.methods(box, lambda: None):
+    for method in methods(question, box, lambda: None):
         if found := question.attempt(method, box):
             return [(box, [found])]
     return []

@@ -61,7 +61,7 @@ class Program:
             self.degrees[condition.name] = range_degrees(extended, condition)
             for case in cases(extended, condition, self.degrees[condition.name]):
                 self.clock.check()
-                factors = _useful_factors(case)
+                factors = _useful_factors(case) if case.domain else []
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 

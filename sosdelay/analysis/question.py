@@ -5,35 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 from typing import Any, TypeVar
 
 from sosdelay import solvers
-from sosdelay.analysis import ladder, size
 from sosdelay.analysis.conclusion import conclude
 from sosdelay.analysis.method import Method
 from sosdelay.analysis.options import Options, check_keywords, given_multipliers, positive, wants_gain
 from sosdelay.analysis.program import open_windows
+from sosdelay.analysis.progress import reporter
 from sosdelay.analysis.prover import Found, Prover, Region
 from sosdelay.analysis.results import Result, Step
+from sosdelay.analysis.size import NoWeights
 from sosdelay.certificate.record import Box
 from sosdelay.clock import Clock, OutOfTime
 from sosdelay.dissipation.field import Field
-from sosdelay.errors import ModelError, TooLargeError
+from sosdelay.errors import ModelError
 from sosdelay.iqc.base import check_count
 from sosdelay.model.loop import Loop
 from sosdelay.model.operators import rate_of
 from sosdelay.model.system import System, plant_of
 from sosdelay.poly import Q
-from sosdelay.sos.basis import MAX_BLOCK, too_large
 from sosdelay.status import Status
 from sosdelay.witness import Witness, instability, margin_witness, time_scale
 
 R = TypeVar("R", bound=Result)
-
-_DENSE_BLOCK = 30  # Above this a sparse storage function is tried first.
 
 
 class Interrupted(KeyboardInterrupt):
@@ -72,14 +69,6 @@ class Question:
         self._outcomes: dict[object, Found | None] = {}
         self._check_multipliers()
 
-    @property
-    def convergent(self) -> bool:
-        """Whether the default methods reach the witness in the end: LTI, with one constant delay."""
-        plant = self.plant
-        is_lti = plant.is_linear and not (plant.parameters or plant.uncertainties)
-        is_single = [rate_of(delay) for delay in plant.delays] == [0]
-        return is_lti and is_single and not self.given and self.witness is not None
-
     def restart(self) -> None:
         """Begin another analysis with the programs that are already compiled."""
         self.clock.restart(self.limit)
@@ -100,60 +89,21 @@ class Question:
     def instability(self, box: Box) -> Witness | None:
         return instability(self.plant, float_box(box)) if self.has_witnesses else None
 
-    def _field(self, multipliers: Any, box: Box) -> Field:
-        return Field(self.loop, open_windows(self.loop, box)[0], dict(multipliers), size.NoWeights())
+    def outline(self, multipliers: Any, box: Box) -> Field:
+        """The extended field with no weights: cheap, and enough to count its states."""
+        return Field(self.loop, open_windows(self.loop, box)[0], dict(multipliers), NoWeights())
 
     def _check_multipliers(self) -> None:
         """Raise now, and not after a search, if a multiplier does not apply."""
         rates = {delay.name: rate_of(delay) for delay in self.plant.delays}
         tuned = {name: [m.tuned(rates.get(name), 1.0) for m in ms] for name, ms in self.given.items()}
-        for label, constraint in self._field(tuned, self.box(Q(0), Q(1))).constraints.items():
+        for label, constraint in self.outline(tuned, self.box(Q(0), Q(1))).constraints.items():
             if self.region and constraint.reach is None:
                 name, position = label.rsplit(".", 1)
                 raise ModelError(
                     f"{tuned[name][int(position) - 1]} gives no bound on histories, which radius needs; "
                     "use legendre:N, lag, pi1 or pi4"
                 )
-
-    def methods(
-        self, box: Box, gap: Callable[[], float | None], region: Region | None = None
-    ) -> Iterator[Method]:
-        """The methods to try on boxes like this one, for as long as the gap pays for them."""
-        region = self.region if region is None else region
-        unbounded = [name for name, (_, upper) in box.items() if upper is None]
-        families = ladder.ladder(self.loop, self.given, self.degree, bool(region), self.time_scale, unbounded)
-        # A large plant is allowed the same effort for each of its states as a small one.
-        allowance = max(1, len(self.plant.states) / 10)
-        refusals: list[TooLargeError] = []
-        fitting = []
-
-        def effort(method: Method) -> float | None:
-            try:
-                block = size.largest_block(self._field(method.multipliers, box), method)
-                if block > MAX_BLOCK:
-                    raise too_large(f"about {block}", "lower the degree, the order or the number of states")
-                program = self.prover.program(method, box, region)[0]
-            except TooLargeError as refusal:
-                refusals.append(refusal)
-                return None
-            fitting.append(method)
-            return None if program.hopeless else size.effort(program.sizes) / allowance
-
-        sparse = [[replace(m, sparse=True) for m in family if self._is_sparse(m, box)] for family in families]
-        ordered = [part for pair in zip(sparse, families) for part in pair]
-        yield from ladder.worthwhile(ordered, effort, gap, self.convergent)
-        if refusals and not fitting:
-            raise refusals[0]
-        if refusals and gap() is None:
-            self.prover.obstacle += f"; a richer method was left out, as {refusals[0]}"
-
-    def _is_sparse(self, method: Method, box: Box) -> bool:
-        """Whether the plant is large, and following its coupling graph would make the blocks smaller."""
-        if len(self.plant.states) < 4:
-            return False
-        extended = self._field(method.multipliers, box)
-        dense, thin = (size.largest_block(extended, replace(method, sparse=s)) for s in (False, True))
-        return dense > _DENSE_BLOCK and thin < 0.7 * dense
 
     def attempt(
         self, method: Method, box: Box, minimise: bool = False, region: Region | None = None
@@ -170,7 +120,7 @@ class Question:
     @contextmanager
     def searching(self) -> Iterator[None]:
         """Shows progress, and ends the block early when time is up or the user interrupts."""
-        with _reporter(self._progress) as self._report:
+        with reporter(self._progress) as self._report:
             try:
                 yield
             except (OutOfTime, KeyboardInterrupt) as stop:
@@ -219,20 +169,3 @@ def longest(box: Box) -> float:
 
 def unstable(witness: Witness) -> dict[str, Any]:
     return {"status": Status.UNSTABLE, "reason": witness.text, "witness": witness.text}
-
-
-@contextmanager
-def _reporter(progress: Any) -> Iterator[Callable[[Step], object]]:
-    if callable(progress) or not progress:
-        yield progress or (lambda step: None)
-        return
-    from tqdm import tqdm
-
-    with tqdm(bar_format="{elapsed}, {n} solves: {desc}", delay=0.5, leave=False, dynamic_ncols=True) as bar:
-
-        def show(step: Step) -> None:
-            verdict = "holds" if step.feasible else "not shown"
-            bar.set_description_str(f"delay {step.delay:.5g} {verdict} ({step.method})", refresh=False)
-            bar.update()
-
-        yield show

@@ -41,7 +41,9 @@ def largest_block(extended: Field, method: Method) -> int:
     return math.comb(high + half, half) - 1 + everything - high
 
 
-def effort(sizes: Sequence[int]) -> float:
+def effort(sizes: Sequence[int], sparse: bool) -> float:
     """About how many seconds one solve takes. A formula, so that answers do not depend on the machine."""
     entries = [size * (size + 1) / 2 for size in sizes]
-    return sum(2e-9 * count**3 + 3e-6 * count**2 for count in entries)
+    apart = sum(1e-10 * count**3 + 7e-7 * count**2 for count in entries)
+    # A dense storage function ties every block to every other.
+    return apart if sparse else apart + 2.5e-7 * (sum(entries) ** 2 - sum(count**2 for count in entries))

@@ -64,6 +64,8 @@ class Poly:
     def __mul__(self, other: Poly | Q | int) -> Poly:
         if not isinstance(other, Poly):
             return Poly({monomial: c * other for monomial, c in self.terms.items()})
+        if other == ONE:
+            return self
         if len(self.terms) * len(other.terms) > MAX_TERMS:
             raise TooLargeError(f"a polynomial would expand to over {MAX_TERMS} terms; lower its degree")
         return Poly.collect(
@@ -112,11 +114,11 @@ class Poly:
         """The total degree, counting only ``names`` if they are given."""
         if names is None:
             return max(map(len, self.terms), default=0)
-        return max((sum(name in names for name in monomial) for monomial in self.terms), default=0)
+        return max((sum(map(names.__contains__, monomial)) for monomial in self.terms), default=0)
 
     def part(self, degree: int, names: Collection[str]) -> Poly:
         """The terms of exactly this degree in ``names``."""
-        return Poly({m: c for m, c in self.terms.items() if sum(name in names for name in m) == degree})
+        return Poly({m: c for m, c in self.terms.items() if sum(map(names.__contains__, m)) == degree})
 
     def gradient(self, names: Collection[str]) -> dict[str, Poly]:
         """The partial derivatives by those of ``names`` that occur, in one pass."""

@@ -10,6 +10,7 @@ from sosdelay.errors import ModelError, SolverError
 from sosdelay.solvers.sdp import SDP, Answer
 
 SOLVERS = ("auto", "mosek", "cvxopt", "clarabel", "qics")
+_LARGE_BLOCK = 55
 
 
 def require(solver: str) -> None:
@@ -51,7 +52,10 @@ def choose(sdp: SDP) -> str:
     """The solver that ``auto`` means for a program of this shape."""
     if _obstacle("mosek") is None:
         return "mosek"
-    return "clarabel"
+    height, width = sdp.matrix.shape
+    # QICS wins on large blocks with few equalities among their entries; docs/performance.md has the figures.
+    suits_qics = max(sdp.sizes) >= _LARGE_BLOCK and height - width < 0.75 * width
+    return "qics" if suits_qics and _obstacle("qics") is None else "clarabel"
 
 
 def solve(sdp: SDP, solver: str, seconds: float) -> Answer:

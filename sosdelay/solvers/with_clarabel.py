@@ -15,6 +15,7 @@ def solve(sdp: SDP, seconds: float) -> Answer:
     settings.time_limit = seconds
     settings.max_iter = 80
     settings.chordal_decomposition_enable = False  # The compiler has split the blocks already.
+    settings.iterative_refinement_enable = not sdp.sign_only  # It takes up to half of the time.
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((len(sdp.cost),) * 2),
         sdp.cost,

@@ -1,0 +1,129 @@
+"""One measurement, in a process of its own: ``python -m benchmarks.jobs NAME ARGUMENT...``.
+
+The clock starts after the imports, and after the model has been written down.
+"""
+
+import json
+import math
+import resource
+import sys
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import sympy as sp
+
+import sosdelay as sd
+from benchmarks.programs import GOLDSTEIN_PRICE, PAPER, Dissipation, bisect
+
+LOOP = sd.problems.load("nonlinear-loop")
+
+
+def timed(action):
+    start = perf_counter()
+    return action(), perf_counter() - start
+
+
+def peer(tool, program):
+    module = import_module(f"benchmarks.with_{tool}")
+    if program == "Goldstein-Price":
+        answer, seconds = timed(module.goldstein_price)
+        return {"answer": answer, "seconds": seconds}
+    times = []
+
+    def solve(delay, minimise):
+        problem = Dissipation(delay)
+        gain, seconds = timed(lambda: module.gain(problem, minimise))
+        times.append(seconds)
+        return gain
+
+    if program == "margin":
+        answer = bisect(lambda delay: solve(delay, False) < math.inf)
+    else:
+        answer = solve(float(program.split()[-1]), True)
+    return {"answer": answer, "seconds": sum(times)}
+
+
+def ours(analysis, field, *arguments, **options):
+    """Everything that an analysis imports on first use is imported before the clock starts."""
+    for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel", "sosdelay.solvers.with_picos"):
+        import_module(module)
+    sd.sos.decompose(1)
+    result, seconds = timed(lambda: analysis(*arguments, **options))
+    return {
+        "answer": getattr(result, field),
+        "seconds": seconds,
+        "status": result.status,
+        "phases": getattr(result, "timings", {}),
+        "other side": getattr(result, "upper_bound", getattr(result, "lower_bound", None)),
+    }
+
+
+def sosdelay(program):
+    if program == "Goldstein-Price":
+        return ours(sd.sos.lower_bound, "bound", GOLDSTEIN_PRICE)
+    if program == "margin":
+        return ours(sd.delay_margin, "margin", LOOP, bounds=(0, 5), **PAPER)
+    return ours(sd.l2_gain, "gain", LOOP, float(program.split()[-1]), **PAPER)
+
+
+def default():
+    return ours(sd.delay_margin, "margin", LOOP)
+
+
+def verify():
+    path = Path(__file__).parents[1] / "tests/certificates/format-1/nonlinear-loop.json"
+    load = sd.Certificate.load
+    report, seconds = timed(lambda: load(path).verify())
+    return {"answer": float(load(path).claim.delays["tau"][1]), "seconds": seconds, "status": report.status}
+
+
+def chain(states):
+    return ours(sd.l2_gain, "gain", sd.problems.load("chain", states=states), 0.3)
+
+
+def dense_plant(states):
+    """Every state drives every other, linearly and through a square, against cubic damping."""
+    generator = np.random.default_rng(0)
+    x, d = sp.Matrix(sp.symbols(f"x1:{states + 1}")), sp.Symbol("d")
+    A, B = (sp.Matrix((generator.uniform(-1, 1, (states, states)) / states).round(3)) for _ in range(2))
+    f = -x - x.applyfunc(lambda v: v**3) + A * x + B * x.applyfunc(lambda v: v**2) / 2
+    f[0] += d - 2 * sd.Delay()(x[0])
+    return sd.System(dict(zip(x, f)), inputs=[d], outputs=[x[0]])
+
+
+def dense(states):
+    return ours(sd.l2_gain, "gain", dense_plant(states), 0.3)
+
+
+def linear_plant(states):
+    generator = np.random.default_rng(0)
+    A = generator.normal(size=(states, states)) / math.sqrt(states) - 1.3 * np.eye(states)
+    b = generator.normal(size=states)
+    return sd.System.linear(A, -3 * np.outer(b, b) / states)
+
+
+def linear(states):
+    return ours(sd.delay_margin, "margin", linear_plant(states))
+
+
+def solver(name, shape, size):
+    """The seconds in the solver for one gain, after a first call that lets QICS compile its routines."""
+    system, options = {
+        "dense": lambda: (dense_plant(size), {"multipliers": ["legendre:2"], "degree": 4}),
+        "chain": lambda: (
+            sd.problems.load("chain", states=size),
+            {"multipliers": ["legendre:2"], "degree": 4},
+        ),
+        "linear": lambda: (linear_plant(size), {"multipliers": ["legendre:2"]}),
+    }[shape]()
+    sd.certify(sd.problems.load("chain", states=6), 0.3, solver=name, degree=4)
+    result = sd.certify(system, 0.3, solver=name, **options)
+    block = max(len(basis) for grams in result.certificate.pieces[0].grams.values() for basis, _ in grams)
+    return {"answer": block, "seconds": result.timings["solve"], "status": result.status}
+
+
+if __name__ == "__main__":
+    measured = globals()[sys.argv[1]](*(int(word) if word.isdigit() else word for word in sys.argv[2:]))
+    print(json.dumps(measured | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
