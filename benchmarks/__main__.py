@@ -9,6 +9,7 @@ from benchmarks.bounds import CASES, answer
 from benchmarks.programs import IS_RIGHT
 
 PHASES = ("compile", "reduce", "solve", "verify")
+SIZES = {"chain": range(500, 2000, 100), "dense": range(16, 40, 2), "products": range(7, 20)}
 PEER_CAP, MINUTE = 90, 60
 
 
@@ -47,14 +48,11 @@ def target(text, value, is_met):
     return is_met
 
 
-def detailed(jobs):
+def detailed(records):
     head("analysis", "status", "answer", "other side", "seconds", "MB", *PHASES)
-    records = {}
-    for name, job in jobs.items():
-        record = records[name] = measure(*job)
+    for name, record in records.items():
         phases = (f"{record['phases'].get(phase, 0):.2f}" for phase in PHASES)
         row(name, record["status"], record["answer"], record["other side"], *cost(record), *phases)
-    return list(records.values())
 
 
 def bounds():
@@ -68,48 +66,31 @@ def bounds():
 
 def peers():
     head("program", "tool", "answer", "right", "seconds", "MB")
-    seconds = {}
+    records = {}
     for program, is_right in IS_RIGHT.items():
         for tool in ("sosdelay", "drake", "sumofsquares"):
             job = ("sosdelay", program) if tool == "sosdelay" else ("peer", tool, program)
             if record := measure(*job, cap=PEER_CAP):
-                row(
-                    program,
-                    tool,
-                    float(record["answer"]),
-                    "yes" if is_right(record["answer"]) else "no",
-                    *cost(record),
-                )
-                seconds[program, tool] = record["seconds"]
+                verdict = "yes" if is_right(record["answer"]) else "no"
+                row(program, tool, float(record["answer"]), verdict, *cost(record))
+                records[program, tool] = record
             else:
                 row(program, tool, "none", "no", f"over {PEER_CAP}", "")
-    paper, default = detailed(
-        {"the paper's bisection": ("sosdelay", "margin"), "the default margin": ("default",)}
-    )
-    drake, verify = seconds["margin", "drake"], measure("verify")
-    ratios = drake / paper["seconds"], drake / default["seconds"]
+    paper, default, verify = records["margin", "sosdelay"], measure("default"), measure("verify")
+    detailed({"the paper's bisection": paper, "the default margin": default})
+    first, second = (records["margin", "drake"]["seconds"] / ours["seconds"] for ours in (paper, default))
+    are_proved = default["status"] == verify["status"] == "proved" and default["answer"] >= 2.03
     return [
-        target("13 Drake solves over the paper's bisection, at least 20", ratios[0], ratios[0] >= 20),
-        target(
-            "13 Drake solves over the default proof, at least 1",
-            ratios[1],
-            ratios[1] >= 1 and default["answer"] >= 2.03,
-        ),
-        target(
-            "Seconds to load and verify it, under 1",
-            verify["seconds"],
-            verify["seconds"] < 1 and verify["status"] == "proved",
-        ),
+        target("13 Drake solves over the paper's bisection, at least 20", first, first >= 20),
+        target("13 Drake solves over the default proof, at least 1", second, second >= 1 and are_proved),
+        target("Seconds to load and verify it, under 1", verify["seconds"], verify["seconds"] < 1),
     ]
 
 
 def scale():
-    short, long, linear = detailed(
-        {
-            "chain gain, 10 states": ("chain", 10),
-            "chain gain, 100 states": ("chain", 100),
-            "linear margin, 30 states": ("linear", 30),
-        }
+    short, long, linear = measure("chain", 10), measure("chain", 100), measure("linear", 30)
+    detailed(
+        {"chain gain, 10 states": short, "chain gain, 100 states": long, "linear margin, 30 states": linear}
     )
     ratio, share = long["seconds"] / short["seconds"], linear["answer"] / linear["other side"]
     is_right = long["status"] == "proved" and long["answer"] <= 0.385 and long["megabytes"] < 2000
@@ -125,7 +106,7 @@ def scale():
 
 def largest():
     head("plant", "states", "gain", "lower bound", "seconds", "MB")
-    for plant, sizes in (("chain", range(300, 2000, 100)), ("dense", range(4, 20))):
+    for plant, sizes in SIZES.items():
         for states in sizes:
             record = measure(plant, states, cap=MINUTE)
             if not record or record["seconds"] > MINUTE or record["status"] != "proved":
@@ -138,7 +119,7 @@ def largest():
 def solvers():
     names = ("clarabel", "cvxopt", "qics")
     head("plant", "states", "largest block", *names)
-    for shape, states in (("dense", 3), ("chain", 10), ("linear", 30), ("dense", 5), ("dense", 6)):
+    for shape, states in (("products", 3), ("chain", 10), ("linear", 30), ("products", 6), ("products", 8)):
         records = [measure("solver", name, shape, states, cap=MINUTE) for name in names]
         times = (f"{r['seconds']:.2g}" if r else f"over {MINUTE}" for r in records)
         row(shape, states, next(filter(None, records))["answer"], *times)
@@ -147,4 +128,5 @@ def solvers():
 
 if __name__ == "__main__":
     sections = {section.__name__: section for section in (bounds, peers, scale, largest, solvers)}
-    sys.exit(not all([is_met for name in sys.argv[1:] or sections for is_met in sections[name]()]))
+    targets = [is_met for name in sys.argv[1:] or sections for is_met in sections[name]()]
+    sys.exit(not all(targets))

@@ -5,7 +5,7 @@ The clock starts after the imports, and after the model has been written down.
 
 import json
 import math
-import resource
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -83,18 +83,24 @@ def chain(states):
     return ours(sd.l2_gain, "gain", sd.problems.load("chain", states=states), 0.3)
 
 
-def dense_plant(states):
-    """Every state drives every other, linearly and through a square, against cubic damping."""
+def dense_plant(states, products=False):
+    """Every state drives every other against cubic damping: linearly, and through squares or products."""
     generator = np.random.default_rng(0)
     x, d = sp.Matrix(sp.symbols(f"x1:{states + 1}")), sp.Symbol("d")
     A, B = (sp.Matrix((generator.uniform(-1, 1, (states, states)) / states).round(3)) for _ in range(2))
     f = -x - x.applyfunc(lambda v: v**3) + A * x + B * x.applyfunc(lambda v: v**2) / 2
+    if products:
+        f += (A * x).multiply_elementwise(B * x)
     f[0] += d - 2 * sd.Delay()(x[0])
     return sd.System(dict(zip(x, f)), inputs=[d], outputs=[x[0]])
 
 
 def dense(states):
     return ours(sd.l2_gain, "gain", dense_plant(states), 0.3)
+
+
+def products(states):
+    return ours(sd.l2_gain, "gain", dense_plant(states, products=True), 0.3)
 
 
 def linear_plant(states):
@@ -109,9 +115,9 @@ def linear(states):
 
 
 def solver(name, shape, size):
-    """The seconds in the solver for one gain, after a first call that lets QICS compile its routines."""
+    """The seconds in the solver for one delay, after a first call that lets QICS compile its routines."""
     system, options = {
-        "dense": lambda: (dense_plant(size), {"multipliers": ["legendre:2"], "degree": 4}),
+        "products": lambda: (dense_plant(size, True), {"multipliers": ["legendre:2"], "degree": 4}),
         "chain": lambda: (
             sd.problems.load("chain", states=size),
             {"multipliers": ["legendre:2"], "degree": 4},
@@ -124,6 +130,11 @@ def solver(name, shape, size):
     return {"answer": block, "seconds": result.timings["solve"], "status": result.status}
 
 
+def peak_megabytes():
+    """Of this process alone, on Linux: getrusage would count what its parent held."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 if __name__ == "__main__":
     measured = globals()[sys.argv[1]](*(int(word) if word.isdigit() else word for word in sys.argv[2:]))
-    print(json.dumps(measured | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
+    print(json.dumps(measured | {"megabytes": peak_megabytes()}))

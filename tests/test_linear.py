@@ -170,6 +170,12 @@ def test_two_delays():
     assert 0.3 < sd.delay_margin(system, multipliers=["pi1", "pi3"]).margin < 0.579774
 
 
+def test_four_delays():
+    x = sp.Symbol("x")
+    system = sd.System({x: -sum(sd.Delay(name)(x) for name in "abcd") / 4})
+    assert_just_below(sd.delay_margin(system).margin, math.pi / 2, 0.01)
+
+
 @pytest.mark.parametrize("weights", [{"weight": ([1, 1], [10, 1])}, {"poles": [0.1]}, {}])
 def test_a_frequency_weight_lifts_pi2(weights):
     system = load("linear-loop")

@@ -8,7 +8,9 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import sympy as sp
 from sosdelay.problems import load
+from sosdelay.sos.scaling import balance
 
 import sosdelay as sd
 from sosdelay.analysis import program
@@ -53,7 +55,8 @@ import sympy as sp, sosdelay as sd
 x = sp.symbols("x:25")
 delayed = sd.Delay()
 dense = sd.System({state: -state - state**3 + sum(x) ** 2 / 99 - delayed(x[0]) for state in x})
-for system, options in ((dense, {}), (dense, {"degree": 6}), (sd.problems.load("chain", states=500), {"degree": 12})):
+chain = sd.problems.load("chain", states=500)
+for system, options in ((dense, {}), (dense, {"degree": 6}), (chain, {"degree": 12})):
     try:
         sd.certify(system, 0.01, **options)
     except sd.ModelError as error:
@@ -114,3 +117,19 @@ def test_a_mistake_in_a_sweeps_arguments_is_raised(loop):
         sd.gain_curve(loop, [1, -1])
     with pytest.raises(sd.ModelError, match="not an option"):
         sd.margin_chart(lambda k: loop, [1], order=3)
+
+
+def test_a_densely_coupled_plant_gets_a_separable_storage_function():
+    x, d = sp.symbols("x:12"), sp.Symbol("d")
+    f = {state: -state - state**3 + sum(v + v**2 for v in x) / 40 for state in x}
+    f[x[0]] += d - 2 * sd.Delay()(x[0])
+    result = sd.l2_gain(sd.System(f, inputs=[d], outputs=[x[0]]), 0.3)
+    assert (result.status, "separable" in result.method) == ("proved", True)
+    assert result.lower_bound <= result.gain <= 1.02 * result.lower_bound
+
+
+def test_scales_stay_finite_along_a_long_chain():
+    links = np.arange(2000)
+    rows, columns = np.r_[links, links + 1], np.r_[links, links]
+    values = np.r_[np.ones(2000), np.full(2000, 3.0)]
+    assert all(np.isfinite(scales**2).all() for scales in balance(values, [rows], columns, 2001, 2000))

@@ -9,7 +9,7 @@ import sosdelay as sd
 from sosdelay.clock import Clock
 from sosdelay.poly import Poly, total
 from sosdelay.sos.compiled import Compiled
-from sosdelay.sos.problem import Problem
+from sosdelay.sos.problem import Layout, Problem
 from sosdelay.sos.sparsity import cliques
 
 x, y, p, q = sp.symbols("x y p q")
@@ -101,8 +101,8 @@ def test_modelling_errors_name_the_term():
         program.minimize(a * x)
 
 
-def blocks(poly, sparse=False):
-    problem = Problem(sparse)
+def blocks(poly, layout=Layout.DENSE):
+    problem = Problem(layout)
     problem.require(poly)
     return sorted(len(block.basis) for block in Compiled(problem, {}, Clock()).blocks)
 
@@ -116,7 +116,7 @@ def test_sign_symmetry_splits_blocks_only_where_it_holds():
 def test_sparsity_follows_the_couplings():
     v = [Poly.variable(f"v{k}") for k in range(30)]
     chain = total(a**2 * 3 + a * b + b**2 for a, b in pairwise(v))
-    assert (blocks(chain), blocks(chain, sparse=True)) == ([30], [2] * 29)
+    assert (blocks(chain), blocks(chain, Layout.SPARSE)) == ([30], [2] * 29)
 
 
 def test_cliques_cover_every_edge_and_none_holds_another():

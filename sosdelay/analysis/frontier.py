@@ -121,7 +121,8 @@ class Frontier:
         return (round_down if self._upwards else round_up)(delay, 3 + math.ceil(-math.log10(self.tol)))
 
     def _chains(self, method: Method) -> bool:
-        return len(divisible(self.question, method)) == len(self.question.loop.channels)
+        """Whether pieces are added to the last claim. With more delays that takes too many."""
+        return len(divisible(self.question, method)) == len(self.question.loop.channels) <= 2
 
     def _span(self, start: Q, end: Q) -> Box:
         return self.question.box(min(start, end), max(start, end))

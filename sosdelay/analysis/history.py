@@ -42,7 +42,7 @@ def contained(prover: Prover, founds: Sequence[Found]) -> tuple[list[Piece], Q] 
     for found in founds:
         piece, extended = found.piece, field_of(prover.loop, found.piece)
         if piece.start is None or "energy" in found.region:
-            program = Program(found.method.sparse, prover.solver, prover.clock)
+            program = Program(found.method.layout, prover.solver, prover.clock)
             energy = found.region.get("energy")
             spent = None if energy is None else Poly.of(piece.weights[GAIN][0][0] * energy)
             program.require_level(extended, piece.storage, Poly.of(radius), spent)

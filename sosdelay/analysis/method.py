@@ -10,6 +10,7 @@ from itertools import product
 from sosdelay.dissipation.field import Field
 from sosdelay.iqc.base import Multiplier
 from sosdelay.poly import ONE, Monomial, Poly, monomials
+from sosdelay.sos.problem import Layout
 
 
 @dataclass(frozen=True)
@@ -22,15 +23,17 @@ class Method:
     """Of the terms that hold a window's means."""
     parameter_degree: int = 1
     """In the parameters whose rate is bounded."""
-    sparse: bool = False
-    """Whether the storage function and the Gram blocks follow the plant's coupling graph."""
+    layout: Layout = Layout.DENSE
+    """A sparse storage function follows the coupling graph. A separable one is quadratic but for powers."""
 
     def __str__(self) -> str:
         lists = {name: ", ".join(m.name for m in multipliers) for name, multipliers in self.multipliers}
         if len(set(lists.values())) > 1:
             lists = {"": "; ".join(f"{name}: {text}" for name, text in lists.items())}
         parts = [next(iter(lists.values()), ""), f"degree {self.degree}"]
-        parts += ["also in the means"] * (self.mean_degree > 2) + ["sparse"] * self.sparse
+        parts += ["also in the means"] * (self.mean_degree > 2) + [self.layout] * (
+            self.layout is not Layout.DENSE
+        )
         parts += [f"degree {self.parameter_degree} in the parameters"] * (self.parameter_degree > 1)
         return ", ".join(filter(None, parts))
 
@@ -51,6 +54,8 @@ def storage_shapes(extended: Field, method: Method) -> Iterator[Poly]:
 def _delay_factors(extended: Field, lengths: Monomial, only_means: bool) -> list[Poly]:
     """How a term may depend on the delays, with the dissipation inequality staying affine in each."""
     options = []
+    # Each delay that a term may depend on freely doubles its unknowns.
+    is_crowded = sum(bool(constraint.schedule) for constraint in extended.constraints.values()) > 2
     for constraint in extended.constraints.values():
         own = tuple(name for name in lengths if name in constraint.schedule)
         shares = [Poly.variable(name) for name in constraint.schedule]
@@ -58,6 +63,8 @@ def _delay_factors(extended: Field, lengths: Monomial, only_means: bool) -> list
             options.append([Poly.monomial(set(own))])
             if len(shares) > 1 and only_means and len(own) == len(lengths) == 2 and own[0] == own[1]:
                 options[-1].append(Poly.monomial(own))
+        elif is_crowded and lengths:
+            continue
         elif len(shares) == 1:
             lower, upper = constraint.ranges[next(iter(constraint.schedule))]
             options.append([ONE] if lower == upper else [upper - shares[0], shares[0] - lower])
@@ -68,13 +75,17 @@ def _delay_factors(extended: Field, lengths: Monomial, only_means: bool) -> list
 
 def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
     means = {name for constraint in extended.constraints.values() for name in constraint.means}
-    found: set[Monomial] = set()
-    for group in _coupled(extended) if method.sparse else [set(extended.states)]:
+    states = set(extended.states)
+    # The groups of states whose products reach the full degree, and those whose products are quadratic.
+    high, low = [states], [states]
+    if method.layout is Layout.SPARSE:
+        high, low = _coupled(extended), list(_near_the_ports(extended))
+    elif method.layout is Layout.SEPARABLE:
+        high = [{state} for state in states]
+    found = {monomial for group in low for monomial in monomials(group, 2, 2)}
+    for group in high:
         found.update(monomials(group, 2, min(method.mean_degree, method.degree)))
         found.update(monomials(group - means, 2, method.degree))
-    if method.sparse:
-        for group in _near_the_ports(extended):
-            found.update(monomials(group, 2, 2))
     return sorted(found, key=lambda monomial: (len(monomial), monomial))
 
 

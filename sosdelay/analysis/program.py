@@ -15,7 +15,7 @@ from sosdelay.model.loop import Loop
 from sosdelay.model.operators import rate_of
 from sosdelay.poly import ZERO, Matrix, Poly, Q
 from sosdelay.sos.compiled import Compiled, Point
-from sosdelay.sos.problem import Problem, datum, split_terms
+from sosdelay.sos.problem import Layout, Problem, datum, split_terms
 from sosdelay.sos.search import Search
 
 
@@ -38,8 +38,8 @@ def open_windows(loop: Loop, box: Box) -> tuple[dict[str, Window], dict[str, Q]]
 class Program:
     """Conditions with unknown weights, compiled once and then only refilled."""
 
-    def __init__(self, sparse: bool, solver: str, clock: Clock) -> None:
-        self.problem, self.search, self.clock = Problem(sparse), Search(solver, clock), clock
+    def __init__(self, layout: Layout, solver: str, clock: Clock) -> None:
+        self.problem, self.search, self.clock = Problem(layout), Search(solver, clock), clock
         self.weights: dict[str, Matrix] = {}
         self.degrees: dict[str, dict[str, int]] = {}
         self.obstacle = ""

@@ -74,7 +74,7 @@ class Prover:
         return Found(box, method, region, minimise, program, storage, point) if point else None
 
     def _pose(self, method: Method, windows: Mapping[str, Window], region: Region) -> tuple[Program, Poly]:
-        program = Program(method.sparse, self.solver, self.clock)
+        program = Program(method.layout, self.solver, self.clock)
         extended = Field(self.loop, windows, dict(method.multipliers), program)
         storage = program.problem.combination(storage_shapes(extended, method))
         program.require(extended, dissipativity(extended, storage, datum("radius") if region else None))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sosdelay.analysis.method import Method, largest_neighbourhood
 from sosdelay.dissipation.field import Field
 from sosdelay.poly import ZERO, Matrix
+from sosdelay.sos.problem import Layout
 
 
 class NoWeights:
@@ -35,15 +36,18 @@ def largest_block(extended: Field, method: Method) -> int:
     high = len({name for term in nonlinear if len(term) > 1 for name in term})
     if method.degree > 2:
         high = everything if method.mean_degree > 2 else len(plant.states)
-    if method.sparse:
+    if method.layout is Layout.SEPARABLE:
+        return everything + high * (half - 1) + len({tuple(term) for term in nonlinear if len(set(term)) > 1})
+    if method.layout is Layout.SPARSE:
         near = largest_neighbourhood(extended)
         everything, high = min(everything, near + len(extended.filters) + ports), min(high, near)
     return math.comb(high + half, half) - 1 + everything - high
 
 
-def effort(sizes: Sequence[int], sparse: bool) -> float:
+def effort(sizes: Sequence[int], layout: Layout) -> float:
     """About how many seconds one solve takes. A formula, so that answers do not depend on the machine."""
     entries = [size * (size + 1) / 2 for size in sizes]
     apart = sum(1e-10 * count**3 + 7e-7 * count**2 for count in entries)
-    # A dense storage function ties every block to every other.
-    return apart if sparse else apart + 2.5e-7 * (sum(entries) ** 2 - sum(count**2 for count in entries))
+    # A storage function that is not sparse ties every block to every other.
+    together = 2.5e-7 * (sum(entries) ** 2 - sum(count**2 for count in entries))
+    return apart + together * (layout is not Layout.SPARSE)

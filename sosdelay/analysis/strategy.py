@@ -14,8 +14,9 @@ from sosdelay.certificate.record import Box
 from sosdelay.errors import TooLargeError
 from sosdelay.model.operators import rate_of
 from sosdelay.sos.basis import MAX_BLOCK, too_large
+from sosdelay.sos.problem import Layout
 
-_DENSE_BLOCK = 30  # Above this a sparse storage function is tried first.
+_DENSE_BLOCK = 30  # Above this a thinner storage function is tried first.
 
 
 def is_convergent(question: Question) -> bool:
@@ -44,8 +45,12 @@ def methods(
         return size.largest_block(question.outline(method.multipliers, box), method)
 
     def thinned(method: Method) -> Method:
-        sparse, dense = replace(method, sparse=True), block(method)
-        return sparse if dense > _DENSE_BLOCK and block(sparse) < 0.7 * dense else method
+        dense = block(method)
+        # A region's multipliers fill a separable layout in again, and so does a quadratic storage function.
+        for layout in [Layout.SPARSE] + [Layout.SEPARABLE] * (method.degree > 2 and not region):
+            if dense > _DENSE_BLOCK and block(thin := replace(method, layout=layout)) < 0.7 * dense:
+                return thin
+        return method
 
     def effort(method: Method) -> float | None:
         try:
@@ -56,10 +61,13 @@ def methods(
             refusals.append(refusal)
             return None
         fitting.append(method)
-        return None if program.hopeless else size.effort(program.sizes, method.sparse) / allowance
+        return None if program.hopeless else size.effort(program.sizes, method.layout) / allowance
 
     if len(question.plant.states) > 3:
         first = [[thinned(method) for method in family] for family in families]
+        # A low degree that cannot be thinned may cost more than a higher one that can.
+        cheapest = min(block(family[0]) for family in first)
+        first.sort(key=lambda family: block(family[0]) > max(1.5 * cheapest, _DENSE_BLOCK))
         families = first + [family for family in families if family not in first]
     yield from _worthwhile(families, effort, gap, is_convergent(question))
     if refusals and not fitting:

@@ -49,6 +49,25 @@ class Degrees:
         caps = {name: self.each[name] // 2 for name in names}
         return self._within(caps, self.lowest, self.highest // 2, self.in_parameters // 2, self._weighted / 2)
 
+    def separable_roots(self, support: Collection[Monomial]) -> list[Monomial]:
+        """Powers of single variables, and what is left of each term when such a power is taken out of it."""
+        half = self.highest // 2
+        names = [name for name in self.each if name not in self.parameters]
+        powers = {(name,) * k for name in names for k in range(1, min(half, self.each[name] // 2) + 1)}
+        roots = powers | ({()} if self.lowest == 0 else set())
+        for term in {tuple(name for name in monomial if name not in self.parameters) for monomial in support}:
+            rests = [
+                term[:i] + term[j:] for j in range(len(term) + 1) for i in range(j) if term[i:j] in powers
+            ]
+            shortest = min(map(len, rests), default=0)
+            if 0 < shortest <= half and powers.isdisjoint(rests):
+                roots.update(rest for rest in rests if len(rest) == shortest)
+        if len(roots) > _MAX_CANDIDATES:
+            raise too_large(str(len(roots)), "lower the degree or the number of variables")
+        caps = {name: self.each[name] // 2 for name in self.parameters if name in self.each}
+        sweeps = self._within(caps, 0, 0, self.in_parameters // 2, 0)
+        return sorted(tuple(sorted(root + sweep)) for root in roots for sweep in sweeps)
+
     def multiplier_roots(self, names: Collection[str], factor: "Degrees") -> list[Monomial]:
         """A basis for s, such that s times ``factor`` stays within these degrees, rounded up to even."""
         caps = {name: math.ceil(self.each[name] / 2) for name in names}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import TypeAlias
 
 from sosdelay.poly import Matrix, Monomial, Poly, Q, quadratic, total
@@ -44,15 +45,21 @@ class Square:
     """Given for a multiplier, and otherwise found from the support."""
 
 
+class Layout(StrEnum):
+    """How Gram bases are chosen. All but the first can lose solutions, and make large problems possible."""
+
+    DENSE = "dense"
+    SPARSE = "sparse"
+    """Blocks follow the variables and the terms that meet."""
+    SEPARABLE = "separable"
+    """The basis is powers of single variables, and the few monomials that the terms need beside them."""
+
+
 class Problem:
-    """Polynomials, affine in some unknowns, that must be nonnegative; and perhaps a cost.
+    """Polynomials, affine in some unknowns, that must be nonnegative; and perhaps a cost."""
 
-    With ``sparse``, Gram matrices are split by the variables and terms that meet. That can lose
-    solutions, and it is what makes large problems possible.
-    """
-
-    def __init__(self, sparse: bool = False) -> None:
-        self.sparse = sparse
+    def __init__(self, layout: Layout = Layout.DENSE) -> None:
+        self.layout = layout
         self.columns = 1
         self.squares: list[Square] = []
         self.cost: Poly | None = None
@@ -100,4 +107,8 @@ class Problem:
     def variable_groups(self, support: Collection[Monomial]) -> list[list[str]]:
         """The sets of variables that may share a Gram block."""
         names = sorted(set().union(*support))
-        return cliques(names, set(map(frozenset, support))) if self.sparse and names else [names]
+        return (
+            cliques(names, set(map(frozenset, support)))
+            if self.layout is Layout.SPARSE and names
+            else [names]
+        )

@@ -13,7 +13,7 @@ from sosdelay.poly import Monomial, Q
 from sosdelay.solvers.sdp import entry_positions
 from sosdelay.sos.basis import Degrees, products
 from sosdelay.sos.elimination import Data, Elimination, Form
-from sosdelay.sos.problem import Problem, split_terms
+from sosdelay.sos.problem import Layout, Problem, split_terms
 from sosdelay.sos.scaling import balance
 from sosdelay.sos.sparsity import SignSymmetry, term_blocks
 
@@ -42,7 +42,7 @@ class Reduction:
         ]
         self.blocks = _newton_blocks(problem, self._forms, symmetry)
         self._reduce_facially(clock)
-        if problem.sparse and not elimination.contradictory:
+        if problem.layout is Layout.SPARSE and not elimination.contradictory:
             self._split_by_terms()
             self._reduce_facially(clock)
 
@@ -119,6 +119,8 @@ def _newton_blocks(
     for index, (square, support) in enumerate(zip(problem.squares, forms)):
         if square.basis is not None:
             bases = [square.basis]
+        elif problem.layout is Layout.SEPARABLE:
+            bases = [Degrees(support, square.parameters).separable_roots(support)]
         else:
             degrees = Degrees(support, square.parameters)
             bases = [degrees.roots(group) for group in problem.variable_groups(support)]

@@ -24,6 +24,12 @@ def balance(
     # A column's best scale is a mean over its values, which leaves a small system in the rows.
     mean = sparse.diags_array(1 / np.maximum(np.bincount(columns, minlength=width), 1)) @ by_column.T
     coupling = by_row.T @ by_column
-    normal = by_row.T @ by_row - coupling @ (mean @ by_row) + 1e-8 * sparse.eye_array(height)
-    row_logs = np.atleast_1d(spsolve(normal.tocsc(), coupling @ (mean @ logarithms) - by_row.T @ logarithms))
+    normal = by_row.T @ by_row - coupling @ (mean @ by_row)
+    pull = coupling @ (mean @ logarithms) - by_row.T @ logarithms
+    # Along a long chain a small ratio at each link adds up to an overflow. Damping holds back such
+    # slow drifts, and hardly touches a change of units.
+    for damping in 10.0 ** np.arange(-8, -2):
+        row_logs = np.atleast_1d(spsolve((normal + damping * sparse.eye_array(height)).tocsc(), pull))
+        if abs(row_logs).max() < 20:
+            break
     return np.exp(row_logs), np.exp(-mean @ (logarithms + by_row @ row_logs))

@@ -45,7 +45,7 @@ def _own_scales(point: Point) -> np.ndarray:
 def accept(pencil: Pencil, y: np.ndarray) -> Point | None:
     """``y`` as a point, if its blocks are definite by more than round-off."""
     diagonal = _diagonal(pencil, y)
-    if not (diagonal > 0).all():
+    if not ((diagonal > 1e-150) & (diagonal < 1e150)).all():
         return None
     scaled = _Scaled(pencil, diagonal**-0.5)
     entries = scaled.matrix @ (y / scaled.units)
