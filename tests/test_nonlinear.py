@@ -83,7 +83,9 @@ def test_an_equilibrium_away_from_the_origin():
     storage = result.certificate.storage
     rest = dict.fromkeys(storage.free_symbols, 0) | {sp.Symbol("tau"): 1}
     assert storage.subs(rest | {x: 1}) == 0 < storage.subs(rest | {x: sp.Rational(11, 10)})
-    assert sd.certify(load("hutchinson"), 1, radius=1.01).status == "inconclusive"  # x = 0 is at rest too.
+    assert (
+        sd.certify(load("hutchinson"), 1, radius=1.01, degree=3).status == "inconclusive"
+    )  # x = 0 is at rest too.
 
 
 def test_the_region_of_attraction_of_wright():

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from sosdelay.problems import load
-from sosdelay.sos.scaling import balance
 
 import sosdelay as sd
 from sosdelay.analysis import program
 from sosdelay.clock import Clock
+from sosdelay.sos.scaling import balance
 
 
 def test_a_long_chain_is_solved_in_small_blocks():

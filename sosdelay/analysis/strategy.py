@@ -100,7 +100,7 @@ def _worthwhile(
             if convergent:
                 budget = 20 if before is None else min(20, 200 * before)
             else:
-                budget = 20 if before is None else min(2, 10 * before / 4**stalls)
+                budget = 20 / 8**stalls if before is None else min(2, 10 * before / 4**stalls)
             if tried and (cost > budget or stalls > 2 + (before is None)):
                 break
             tried.add(method)
