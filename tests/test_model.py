@@ -71,6 +71,10 @@ def signals(system):
             lambda: sd.System.from_loop(control.tf([[[1, -1]], [[1]]], [[[1, 1, -2]], [[1, 1]]])),
             "cancels a pole",
         ),
+        (lambda: sd.System.from_loop(control.tf([0], [1])), "L is zero"),
+        (lambda: sd.System.from_loop(control.frd([1, 2], [1, 2])), "frequency-response data"),
+        (lambda: delayed(x, 1), "one signal"),
+        (lambda: sd.System({x: delayed(sp.IndexedBase("q")[0])}), r"q\[0\]"),
         (lambda: sd.NormBounded(1)([x, y]), "scalar"),
         (lambda: sd.System({x: -x}, outputs={x: 2 * x}), "give a list"),
         (lambda: sd.System({x: sp.Float("1e-400") * x - x**3}), "too small"),
@@ -151,6 +155,14 @@ def test_models_as_people_type_them():
     assert sd.certify(greek, 1).certificate.storage.has(theta)
     same = sd.System.linear(np.array([[0]]), [[Fraction(-1)]], np.array([1]), sp.Matrix([1]), 1.0)
     assert same == sd.System.linear(0, -1, 1, 1, 1)
+
+
+def test_numpy_and_sympy_numbers_as_arguments():
+    for two in (np.int64(2), sp.Integer(2)):
+        result = sd.certify(
+            sd.System.linear(0, -1), np.array(1.0), degree=two, multipliers=[sd.iqc.Legendre(two)]
+        )
+        assert (result.status, result.method) == ("proved", "legendre:2, degree 2")
 
 
 def test_names_like_the_librarys_own_are_harmless():

@@ -76,7 +76,7 @@ def test_an_infeasible_program_has_a_reason(form, unused, solver):
 def test_a_program_with_a_domain_and_an_unused_variable():
     program = sd.sos.Program()
     bound, _ = program.variable(), program.variable()
-    program.add_sos(x + y - bound, where=[1 - x**2 - y**2])
+    program.add_sos(x + y - bound, where=1 - x**2 - y**2)
     program.maximize(bound)
     result = program.solve()
     assert -math.sqrt(2) - 1e-5 < result.bound <= result.values[bound] < -math.sqrt(2)
@@ -85,7 +85,7 @@ def test_a_program_with_a_domain_and_an_unused_variable():
 @pytest.mark.parametrize(("field", "status"), [(-x - x**3, "proved"), (-x + x**3, "inconclusive")])
 def test_a_lyapunov_function(field, status):
     program = sd.sos.Program()
-    V = program.polynomial([x], 4, lowest=2)
+    V = program.polynomial(x, 4, lowest=2)
     program.add_sos(V - x**2)
     program.add_sos(-V.diff(x) * field)
     assert program.solve().status == status

@@ -108,5 +108,5 @@ def test_a_regional_claim_with_a_varying_delay(rate):
     x = sp.Symbol("x")
     system = sd.System({x: -sd.Delay(rate=rate)(x) * (1 + x)})
     result = sd.certify(system, 1, radius=0.1)
-    assert result.status == "proved" and 0 < result.history_bound < 0.1
+    assert result.status == "proved" and (0.01 if rate < 1 else 0) < result.history_bound < 0.1
     assert np.abs(sd.simulate(system, sawtooth(1, 0.5, 0.25), result.history_bound, 20).x).max() < 0.1

@@ -72,6 +72,9 @@ class _Search:
         return 0.1 * float(1 - self.start / self.radius) if self.best else None
 
     def improve(self, method: Method) -> None:
+        constraints = self.question.outline(method.multipliers, self.box).constraints.values()
+        if self.best and any(each.reach and each.reach.smooth for each in constraints):
+            return  # Derivative terms may raise the start, but they lower the history bound that it gives.
         if self.question.region:
             self._raise_start(method, self.radius)
         elif self.best:

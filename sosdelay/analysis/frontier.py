@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from itertools import product
+from collections.abc import Sequence
+from itertools import product, takewhile
 
-from sosdelay.analysis.covering import cover, divisible
+from sosdelay.analysis.covering import divisible
 from sosdelay.analysis.method import Method
 from sosdelay.analysis.prover import Found
 from sosdelay.analysis.question import Question
@@ -128,22 +129,23 @@ class Frontier:
         return self.question.box(min(start, end), max(start, end))
 
     def _try(self, method: Method, delay: Q, failures: list[tuple[Q, Q]]) -> bool:
-        boxes, began = [self._span(self.anchor, delay)], self.anchor
+        whole, began = self._span(self.anchor, delay), self.anchor
         names = [channel.delay.name for channel in self.question.loop.channels]
+        options: list[Sequence[Box]] = [[whole]]
         if self.progress and self._chains(method):
             # The shell between the old box and the new one. For one delay that is one interval.
-            began = self.reached
-            new, old = ((min(began, end), max(began, end)) for end in (delay, self.anchor))
-            sides = list(product([new, old], repeat=len(names)))[:-1]
-            boxes = [{**boxes[0], **dict(zip(names, side))} for side in sides]
-        founds = []
-        for box in boxes:
-            if not (pieces := cover(self.question, method, box, depth=2 * (len(names) > 1))):
-                failures.append((delay, began))
-                return False
-            founds += pieces
-        self.progress.append((delay, founds))
-        return True
+            new, old = (self._span(self.reached, end)[names[0]] for end in (delay, self.anchor))
+            shell = [{**whole, **dict(zip(names, side))} for side in product([new, old], repeat=len(names))]
+            options = [shell[:-1]] if len(names) == 1 else [[whole], shell[:-1]]
+            # With two delays the shell stays wide, so a nearer start is no reason to try again.
+            began = self.reached if len(names) == 1 else delay
+        for boxes in options:
+            founds = list(takewhile(bool, (self.question.attempt(method, box) for box in boxes)))
+            if len(founds) == len(boxes):
+                self.progress.append((delay, list(filter(None, founds))))
+                return True
+        failures.append((delay, began))
+        return False
 
     def claims(self) -> list[tuple[Q, list[Found]]]:
         """Each delay that was reached with all its pieces, furthest first."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sosdelay.analysis.method import Method
 from sosdelay.iqc.base import Multiplier
@@ -29,6 +29,7 @@ class Rung:
     parameter_degree: int = 1
     any_rate: bool = False
     """Whether to ignore the bound on a varying delay's rate."""
+    derivative: bool = True
 
 
 def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
@@ -59,6 +60,11 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
             ]
             for d in ((2, 4, 6) if degree is None else (degree,))
         ]
+    if regional and any(rate is not None and 0 < rate < 1 for rate in rates):
+        # Derivative terms shrink the history bound by orders of magnitude, so they come second.
+        families.insert(
+            0, [replace(rung, order=rung.order + 1, derivative=False) for rung in families[0][:2]]
+        )
     if any(rate is not None and rate != 0 for rate in rates):
         # What holds for any rate is tried too, so that a tighter bound on the rate never costs margin.
         free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]
@@ -68,7 +74,7 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
 
 def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Multiplier, ...]:
     rate = rate_of(channel.delay)
-    window = Wirtinger(rung.order) if rung.any_rate and rate != 0 else Legendre(rung.order)
+    window = Wirtinger(rung.order) if rung.any_rate and rate != 0 else Legendre(rung.order, rung.derivative)
     lags = [Lag().tuned(rate, time_scale * slowness) for slowness in rung.lags]
     nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
     return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))

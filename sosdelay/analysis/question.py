@@ -22,7 +22,7 @@ from sosdelay.certificate.record import Box
 from sosdelay.clock import Clock, OutOfTime
 from sosdelay.dissipation.field import Field
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import check_count
+from sosdelay.iqc.base import whole_number
 from sosdelay.model.loop import Loop
 from sosdelay.model.operators import rate_of
 from sosdelay.model.system import System, plant_of
@@ -52,9 +52,8 @@ class Question:
         self.given = given_multipliers(self.plant, options.get("multipliers"))
         # A user's IQC narrows an uncertainty, and may rule out the operator that a witness would pick.
         self.has_witnesses = not any(u.name in self.given for u in self.plant.uncertainties)
-        self.degree = options.get("degree")
-        if self.degree is not None:
-            check_count(self.degree, "degree", 2, 12)
+        degree = options.get("degree")
+        self.degree = None if degree is None else whole_number(degree, "degree", 2, 12)
         radius, limit = options.get("radius"), options.get("time_limit")
         self.region: dict[str, Q] = {} if radius is None else {"radius": positive(radius, "radius")}
         self.limit = math.inf if limit in (None, math.inf) else float(positive(limit, "time_limit"))
@@ -146,7 +145,7 @@ class Question:
         why = self.prover.obstacle.lstrip("; ") or "the solver found no strictly feasible point"
         return {
             "status": Status.INCONCLUSIVE,
-            "reason": f"no certificate was found: {why}. Try to {', or '.join(advice)}",
+            "reason": f"no certificate was found: {why}. To go on, {'; or '.join(advice)}",
         }
 
     def deliver(self, kind: type[R], fields: dict[str, Any], **more: Any) -> R:

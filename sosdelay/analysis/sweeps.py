@@ -37,6 +37,7 @@ def gain_curve(
         they run here and share their compiled programs. A point that raises is ``inconclusive``.
     """
     question = gain_question(system, energy, options)  # type: ignore[arg-type]
+    _check_executor(executor)
     delays = _listed(delays, "delays")
     failures = [partial(GainResult, delay=longest(delay_box(question.plant, delay))) for delay in delays]
 
@@ -76,6 +77,7 @@ def margin_chart(
         raise ModelError(
             f"make_system is a {type(make_system).__name__}; give a function that returns a System"
         )
+    _check_executor(executor)
     values = _listed(values, "values")
 
     def start(value: Any) -> Callable[[], MarginResult]:
@@ -83,6 +85,13 @@ def margin_chart(
         return job if executor is None else executor.submit(job).result
 
     return _gather(start, values, [MarginResult] * len(values))
+
+
+def _check_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(
+            f"executor is {executor!r}; give one such as concurrent.futures.ProcessPoolExecutor()"
+        )
 
 
 def _listed(values: Any, what: str) -> list[Any]:

@@ -37,6 +37,12 @@ def _intervals(box: Box) -> dict[str, tuple[Any, Any]]:
     }
 
 
+def _path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise CertificateError(f"{path!r} is not a path; give a string or a Path")
+    return Path(path)
+
+
 def _matrix(rows: Rows) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix([[rational(entry) for entry in row] for row in rows])
 
@@ -70,14 +76,14 @@ class Certificate(Displayed):
     def load(path: str | os.PathLike[str]) -> Certificate:
         """Read a saved certificate, without checking its proof. Raises `CertificateError` if it cannot."""
         try:
-            with open(os.fspath(path), "rb") as file:
+            with open(_path(path), "rb") as file:
                 return Certificate(reader.loads(file.read(reader.MAX_BYTES + 1)))
         except (OSError, CertificateError) as error:
             raise CertificateError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON. The file appears whole or not at all, and only if it can be read back."""
-        target = Path(os.path.realpath(path))
+        target = Path(os.path.realpath(_path(path)))
         draft = target.parent / f".{uuid4().hex}.tmp"
         try:
             data = writer.dumps(self._record).encode()

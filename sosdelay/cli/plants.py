@@ -21,6 +21,8 @@ def load(problem: str, settings: dict[str, Any]) -> sd.System:
     path = Path(file).expanduser()
     if problem in sd.problems.names() or not (path.is_file() or path.suffix == ".py" or len(path.parts) > 1):
         return sd.problems.load(problem, **settings)
+    if path.suffix == ".json":
+        raise ModelError(f"{path} is not a Python file; to check a certificate, run sosdelay verify {path}")
     source = _source(path)
     path = path.resolve()
     module = ModuleType("sosdelay_plant")

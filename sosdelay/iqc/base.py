@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from sosdelay.errors import ModelError
@@ -109,9 +110,10 @@ class Reach:
     """Whether a cost holds the state's derivative, which a bound on the history does not limit."""
 
 
-def check_count(value: Any, what: str, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+def whole_number(value: Any, what: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise ModelError(f"{what} is {value!r}; give a whole number from {least} to {most}")
+    return int(value)
 
 
 class Multiplier(ABC):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sosdelay.errors import TooLargeError
-from sosdelay.iqc.base import Constraint, Cost, Multiplier, Port, Reach, Scope, check_count
+from sosdelay.iqc.base import Constraint, Cost, Multiplier, Port, Reach, Scope, whole_number
 from sosdelay.poly import Poly, Q, monomials, quadratic
 
 MAX_MONOMIALS = 120
@@ -28,7 +28,7 @@ class Pi4(Multiplier):
     needs_bound = False
 
     def __post_init__(self) -> None:
-        check_count(self.degree, f"the degree of {self.kind}", 1, 6)
+        object.__setattr__(self, "degree", whole_number(self.degree, f"the degree of {self.kind}", 1, 6))
 
     @property
     def name(self) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import Constraint, Cost, Multiplier, Port, Reach, Scope, Window, check_count
+from sosdelay.iqc.base import Constraint, Cost, Multiplier, Port, Reach, Scope, Window, whole_number
 from sosdelay.iqc.means import Means, bessel
 from sosdelay.iqc.varying import split_window, whole_window
 from sosdelay.poly import ZERO, Poly, Q, quadratic
@@ -32,13 +32,13 @@ class Legendre(Multiplier):
     kind = "legendre"
 
     def __post_init__(self) -> None:
-        check_count(self.order, f"the order of {self.kind}", 1, MAX_ORDER)
+        object.__setattr__(self, "order", whole_number(self.order, f"the order of {self.kind}", 1, MAX_ORDER))
         if not isinstance(self.derivative, bool):
             raise ModelError(f"derivative is {self.derivative!r}; give True or False")
 
     @property
     def name(self) -> str:
-        return f"{self.kind}:{self.order}"
+        return f"{self.kind}:{self.order}" + " without derivative" * (not self.derivative)
 
     def settings(self) -> dict[str, Any]:
         return {"order": self.order, "derivative": self.derivative}

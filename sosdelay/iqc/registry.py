@@ -27,9 +27,9 @@ def resolve(multiplier: Any) -> Multiplier:
         return multiplier
     kind, colon, argument = str(multiplier).strip().lower().partition(":")
     if not isinstance(multiplier, str) or kind not in _NAMED:
-        nearest = "".join(f"did you mean {name}? " for name in get_close_matches(kind, _NAMED, 1))
+        nearest = "".join(f"Did you mean {name}? " for name in get_close_matches(kind, _NAMED, 1))
         raise ModelError(
-            f"{multiplier!r} is not a multiplier; {nearest}Give an object from sd.iqc, "
+            f"{multiplier!r} is not a multiplier. {nearest}Give an object from sd.iqc, "
             f"or one of {', '.join(_NAMED).replace('legendre', 'legendre:N')}"
         )
     try:

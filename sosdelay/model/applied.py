@@ -52,7 +52,10 @@ class Applied(sp.Function):
 def apply(operator: Operator, signal: Any) -> Any:
     if isinstance(signal, list | tuple):
         return sp.Matrix(apply(operator, np.array(signal, dtype=object)).tolist())
-    if isinstance(operator, NormBounded) and math.prod(getattr(signal, "shape", ())) > 1:
+    if (
+        isinstance(operator, NormBounded)
+        and math.prod(np.shape(signal) if isinstance(signal, np.ndarray | sp.MatrixBase) else ()) > 1
+    ):
         raise ModelError(
             f"{operator} is scalar and was given a vector; give each path from an entry to an output "
             "a NormBounded of its own"

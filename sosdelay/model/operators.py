@@ -13,7 +13,7 @@ from sosdelay.poly import Q, exact, exact_bound
 
 def check_name(name: Any, what: str) -> None:
     if not (isinstance(name, str) and name and name.isprintable()):
-        raise ModelError(f"the name of {what} is {name!r}; give it a name of printable characters")
+        raise ModelError(f"the name of {what} is {name!r}; give a string of printable characters")
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,14 @@ class Operator:
     # Two operators with equal settings are still two: sympy must not cancel one against the other.
     _token: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False, compare=False)
 
-    def __call__(self, signal: Any) -> Any:
+    def __call__(self, signal: Any, *extra: Any) -> Any:
         """Apply to an expression, or to each entry of a matrix, array or list of them."""
         from sosdelay.model.applied import apply
 
+        if extra:
+            raise ModelError(
+                f"{self} takes one signal; put several in a list, and give a delay's value to the analysis"
+            )
         return apply(self, signal)
 
 

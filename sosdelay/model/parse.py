@@ -1,9 +1,8 @@
 """From a user's sympy expressions to a `Plant`."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from sosdelay.errors import ModelError
@@ -11,18 +10,7 @@ from sosdelay.model.applied import Applied
 from sosdelay.model.operators import Delay, Grid, Range, Sector, points_of, rate_of
 from sosdelay.model.plant import Plant, Uncertainty, echo_name
 from sosdelay.poly import ONE, Names, Poly, Q, exact, total
-from sosdelay.poly.convert import expression, from_sympy
-
-
-def entries(value: Any) -> list[Any]:
-    """The entries of a list, matrix or array; anything else is one entry."""
-    if isinstance(value, Mapping | Set):
-        raise ModelError(f"{value} is a {type(value).__name__}, where order matters; give a list")
-    if isinstance(value, np.ndarray):
-        return list(value.flat)
-    if isinstance(value, Iterable | sp.MatrixBase) and not isinstance(value, str):
-        return [entry for item in value for entry in entries(item)]
-    return [] if value is None else [value]
+from sosdelay.poly.convert import entries, expression, from_sympy
 
 
 def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:
@@ -34,7 +22,7 @@ def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:
         if isinstance(key, tuple | sp.MatrixBase):
             keys, values = entries(key), entries(value)
             if len(keys) != len(values):
-                raise ModelError(f"{what} gives {len(values)} values for {keys}; give one for each")
+                raise ModelError(f"{what} gives {values} for {keys}; give one for each")
             pairs += zip(keys, values)
         else:
             pairs.append((key, value))

@@ -118,7 +118,9 @@ def from_loop(L: Any, delay: Any) -> Plant:
     A, B, C, D = realisation(L, "L")
     if len(C) != B.shape[1]:
         raise ModelError(f"L has {B.shape[1]} inputs and {len(C)} outputs; a loop needs as many of each")
-    if np.any(D != 0) or not len(A):
+    if not (len(A) or np.any(D != 0)):
+        raise ModelError("L is zero, so there is no loop; give a model with dynamics")
+    if np.any(D != 0):
         raise ModelError(
             "L has direct feedthrough, so the delayed loop is of neutral type; "
             "make L strictly proper, for example with the actuator's roll-off"
@@ -137,6 +139,8 @@ def realisation(model: Any, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """
     if getattr(model, "dt", None):
         raise ModelError(f"{name} is a discrete-time model (dt = {model.dt}); give a continuous-time one")
+    if hasattr(model, "omega"):
+        raise ModelError(f"{name} is frequency-response data; fit a transfer function to it first")
     if all(hasattr(model, letter) for letter in "ABCD"):
         model = (model.A, model.B, model.C, model.D)
     elif hasattr(model, "num_list"):

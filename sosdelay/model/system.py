@@ -157,7 +157,7 @@ def system_of(plant: Plant, symbols: Mapping[str, sp.Symbol] | None = None) -> S
 def plant_of(system: Any) -> Plant:
     if not isinstance(system, System):
         raise ModelError(
-            f"expected a System, not a {type(system).__name__}; "
+            f"expected a System, and got {type(system).__name__}; "
             "build one with System, System.linear or System.from_loop"
         )
     return system._plant

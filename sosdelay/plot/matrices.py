@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy.linalg import block_diag
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import check_count
+from sosdelay.iqc.base import whole_number
 from sosdelay.plot.arguments import certificate_of
 from sosdelay.plot.canvas import axes, literal
 from sosdelay.poly import Poly
@@ -30,7 +30,7 @@ def gram(result: Any, name: str | None = None, *, piece: int = 0, ax: Axes | Non
     ax : matplotlib.axes.Axes, optional
     """
     pieces = certificate_of(result)._record.pieces
-    check_count(piece, "piece", 0, len(pieces) - 1)
+    whole_number(piece, "piece", 0, len(pieces) - 1)
     grams = {key: blocks for key, blocks in pieces[piece].grams.items() if any(b.basis for b in blocks)}
     name = name or next((key for key in grams if key.startswith("dissipation")), "dissipation")
     if not isinstance(name, str) or name not in grams:

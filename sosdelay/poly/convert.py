@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from sosdelay.errors import ModelError
@@ -12,9 +13,20 @@ from sosdelay.poly.numbers import Q, exact
 from sosdelay.poly.polynomial import MAX_DEGREE, ONE, Poly, total
 
 
+def entries(value: Any) -> list[Any]:
+    """The entries of a list, matrix or array; anything else is one entry."""
+    if isinstance(value, Mapping | Set):
+        raise ModelError(f"{value} is a {type(value).__name__}, where order matters; give a list")
+    if isinstance(value, np.ndarray):
+        return list(value.flat)
+    if isinstance(value, Iterable | sp.MatrixBase) and not isinstance(value, str):
+        return [entry for item in value for entry in entries(item)]
+    return [] if value is None else [value]
+
+
 def expression(value: Any, what: str) -> sp.Expr:
     """``value`` as a scalar sympy expression. Text is refused, since sympy would evaluate it."""
-    shape = getattr(value, "shape", ())
+    shape = value.shape if isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False) else ()
     if shape in ((1, 1), (1,)):
         return expression(value[(0,) * len(shape)], what)
     if isinstance(value, sp.Expr) and not value.is_Matrix:

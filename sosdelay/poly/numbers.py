@@ -19,6 +19,8 @@ def exact(value: Any, what: str) -> Q:
     """The rational that a user means by ``value``: a float is the decimal that prints as it."""
     if isinstance(value, Q):
         return value
+    if getattr(value, "ndim", None) == 0:
+        value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise ModelError(
             f"{what} is {value!r}, which is not a real rational number; give an integer, float or Fraction"

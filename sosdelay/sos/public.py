@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -14,7 +14,7 @@ from sosdelay.clock import Clock
 from sosdelay.display import Displayed, Table, shortened
 from sosdelay.errors import ModelError
 from sosdelay.poly import Names, Poly, monomials, round_down, round_up, total
-from sosdelay.poly.convert import expression, from_sympy, rational, to_sympy
+from sosdelay.poly.convert import entries, expression, from_sympy, rational, to_sympy
 from sosdelay.poly.linalg import definiteness, gram_form, squares
 from sosdelay.sos.compiled import Compiled, Point
 from sosdelay.sos.faces import on_a_face
@@ -85,18 +85,23 @@ class Program:
         self._unknowns[symbol] = self._problem.unknown()
         return symbol
 
-    def polynomial(self, symbols: Iterable[sp.Symbol], degree: int, lowest: int = 0) -> sp.Expr:
+    def polynomial(self, symbols: Any, degree: int, lowest: int = 0) -> sp.Expr:
         """A polynomial with a new decision variable for each term of degree ``lowest`` to ``degree``."""
-        known = {str(k): symbol for k, symbol in enumerate(symbols)}
+        known = {str(k): symbol for k, symbol in enumerate(entries(symbols))}
+        if not (all(isinstance(s, sp.Symbol) for s in known.values()) and isinstance(degree, Integral)):
+            raise ModelError(f"polynomial was given {symbols!r} and {degree!r}; give symbols, then a degree")
         terms = (to_sympy(Poly.monomial(m), known) for m in monomials(known, lowest, degree))
-        return sp.Add(*(self.variable() * term for term in terms))
+        return sp.Add(*(self.variable(f"c{len(self._unknowns)}") * term for term in terms))
 
-    def add_sos(self, expr: Any, where: Iterable[Any] = ()) -> None:
+    def add_sos(self, expr: Any, where: Any = ()) -> None:
         """Demand that ``expr`` is a sum of squares, plus others times the polynomials of ``where``.
 
         It is then nonnegative wherever all of those are.
         """
-        poly, domain = self._read(expr, "a constraint"), [self._read(each, "where", 0) for each in where]
+        poly, domain = (
+            self._read(expr, "a constraint"),
+            [self._read(each, "where", 0) for each in entries(where)],
+        )
         self._constraints.append((self._problem.require(poly, domain), poly, domain))
 
     def minimize(self, expr: Any) -> None:
