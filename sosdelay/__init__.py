@@ -12,8 +12,9 @@ if _typing.TYPE_CHECKING:
     from sosdelay.analysis.attraction import region_of_attraction
     from sosdelay.analysis.gain import certify, l2_gain
     from sosdelay.analysis.inspection import extended_field
-    from sosdelay.analysis.margin import delay_margin, stable_windows
+    from sosdelay.analysis.margin import delay_margin
     from sosdelay.analysis.sweeps import gain_curve, margin_chart
+    from sosdelay.analysis.windows import stable_windows
     from sosdelay.certificate.certificate import Certificate
     from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector
     from sosdelay.model.system import System
@@ -61,7 +62,8 @@ __getattr__ = _lazy.lazy_attributes(
         "analysis.attraction": ["region_of_attraction"],
         "analysis.gain": ["certify", "l2_gain"],
         "analysis.inspection": ["extended_field"],
-        "analysis.margin": ["delay_margin", "stable_windows"],
+        "analysis.margin": ["delay_margin"],
+        "analysis.windows": ["stable_windows"],
         "analysis.sweeps": ["gain_curve", "margin_chart"],
         "certificate.certificate": ["Certificate"],
         "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],

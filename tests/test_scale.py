@@ -112,6 +112,22 @@ def test_sweeps_on_an_executor_lose_no_point_to_another(executor):
     assert [result.delay for result in curve] == [0.5, 2, 1.5]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is Linux's default")
+def test_a_forked_pool_works_after_a_large_solve():
+    script = """
+import multiprocessing, signal
+from concurrent.futures import ProcessPoolExecutor
+import numpy as np, sosdelay as sd
+A = np.random.default_rng(0).normal(size=(20, 20)) / 9 - np.eye(20)
+system = sd.System.linear(A, -np.ones((20, 20)) / 9)
+sd.certify(system, 0.1, solver="clarabel")
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), signal.alarm, (120,)) as pool:
+    (result,) = sd.margin_chart(lambda k: system, [1], executor=pool, bounds=(0, 0.1), solver="clarabel")
+print(result.status)
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "proved\n"
+
+
 def test_a_mistake_in_a_sweeps_arguments_is_raised(loop):
     with pytest.raises(sd.ModelError, match="negative"):
         sd.gain_curve(loop, [1, -1])

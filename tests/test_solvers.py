@@ -1,5 +1,8 @@
 import dataclasses
+import signal
+import threading
 
+import clarabel
 import numpy as np
 import pytest
 from scipy import sparse
@@ -96,6 +99,29 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
 def test_a_solver_that_claims_success_is_not_believed(loop, monkeypatch, answer):
     monkeypatch.setattr(solvers, "solve", lambda sdp, *_: Answer(answer(len(sdp.cost)), "Solved"))
     assert sd.certify(loop, 1, **PAPER).status == "inconclusive"
+
+
+def test_ctrl_c_in_the_middle_of_a_clarabel_solve_is_not_lost(monkeypatch):
+    real, iterations = clarabel.DefaultSolver, []
+
+    class Interrupting:
+        def __init__(self, *arguments):
+            self.solver = real(*arguments)
+            self.solve = self.solver.solve
+
+        def set_termination_callback(self, callback):
+            def interrupt(info):
+                iterations.append(info.iterations)
+                if len(iterations) == 2:
+                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                return callback(info)
+
+            self.solver.set_termination_callback(interrupt)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", Interrupting)
+    with pytest.raises(KeyboardInterrupt) as raised:
+        sd.delay_margin(sd.problems.load("triangular", rate=0.5), solver="clarabel")
+    assert "interrupt" in raised.value.result.reason
 
 
 def coarsely_rounded(point):

@@ -18,6 +18,13 @@ _MAX_TRIALS = 60
 _DOUBLINGS = 10
 
 
+def short_of(limit: float, share: float) -> Q:
+    """A short decimal a little to one side of a delay at which stability is lost."""
+    return (round_up if share > 0 else round_down)(
+        limit * (1 + share), 3 + math.ceil(-math.log10(abs(share)))
+    )
+
+
 class Frontier:
     """All delays between ``anchor`` and ``reached`` are covered. Each success starts the next piece there.
 

@@ -44,6 +44,12 @@ def positive(value: Any, what: str) -> Q:
     return number
 
 
+def tolerance(tol: Any) -> float:
+    if not 1e-9 <= float(positive(tol, "tol")) <= 0.5:
+        raise ModelError(f"tol is {tol}; give a relative tolerance between 1e-9 and 0.5")
+    return float(tol)
+
+
 def wants_gain(plant: Plant, finite_gain: Any) -> bool:
     possible = bool(plant.inputs and plant.outputs)
     if finite_gain not in (None, True, False):
