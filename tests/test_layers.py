@@ -8,20 +8,24 @@ import pytest
 import sosdelay as sd
 
 ROOT = Path(sd.__file__).parent
-BASE = {"errors", "status", "clock", "display", "lazy"}
-MAY_IMPORT = {
-    "poly": set(),
-    "solvers": set(),
-    "sos": {"poly", "solvers"},
-    "model": {"poly"},
-    "witness": {"poly", "model"},
-    "iqc": {"poly", "model"},
-    "dissipation": {"poly", "model", "iqc"},
-    "certificate": {"poly", "model", "iqc", "dissipation"},
-    "analysis": {"poly", "solvers", "sos", "model", "witness", "iqc", "dissipation", "certificate"},
-    "plot": {"poly", "model", "witness", "iqc", "dissipation", "certificate", "analysis"},
-    "cli": {"poly", "solvers", "model", "iqc", "certificate", "analysis", "plot", "__version__", "*"},
-} | {name: set() for name in BASE}
+BASE = {"errors", "status", "clock", "display", "lazy", "symbolic"}
+MAY_IMPORT = (
+    {
+        "poly": set(),
+        "solvers": set(),
+        "sos": {"poly", "solvers"},
+        "model": {"poly"},
+        "witness": {"poly", "model"},
+        "iqc": {"poly", "model"},
+        "dissipation": {"poly", "model", "iqc"},
+        "certificate": {"poly", "model", "iqc", "dissipation"},
+        "analysis": {"poly", "solvers", "sos", "model", "witness", "iqc", "dissipation", "certificate"},
+        "plot": {"poly", "model", "witness", "iqc", "dissipation", "certificate", "analysis"},
+        "cli": {"poly", "solvers", "model", "iqc", "certificate", "analysis", "plot", "__version__", "*"},
+    }
+    | {name: set() for name in BASE}
+    | {"symbolic": {"poly"}}
+)
 
 
 def imported(path):

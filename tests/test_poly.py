@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import sosdelay as sd
 from sosdelay.poly import Poly, Q, exact, round_down, round_up, sqrt_up
-from sosdelay.poly.convert import to_sympy
 from sosdelay.poly.linalg import definiteness, gram_form, squares
+from sosdelay.symbolic import to_sympy
 
 polys = st.dictionaries(
     st.lists(st.sampled_from("xyz"), max_size=3).map(lambda names: tuple(sorted(names))),

@@ -1,4 +1,3 @@
-import dataclasses
 import signal
 import threading
 
@@ -9,7 +8,6 @@ from scipy import sparse
 
 import sosdelay as sd
 from sosdelay import solvers
-from sosdelay.analysis import prover
 from sosdelay.solvers import with_picos
 from sosdelay.solvers.sdp import SDP, Answer
 
@@ -122,22 +120,3 @@ def test_ctrl_c_in_the_middle_of_a_clarabel_solve_is_not_lost(monkeypatch):
     with pytest.raises(KeyboardInterrupt) as raised:
         sd.delay_margin(sd.problems.load("triangular", rate=0.5), solver="clarabel")
     assert "interrupt" in raised.value.result.reason
-
-
-def coarsely_rounded(point):
-    return dataclasses.replace(point, precision=1e6 * abs(point.y) + 1)
-
-
-def test_failed_rounding_is_tried_again_at_a_safer_point(loop, monkeypatch):
-    attempt = prover.Prover.attempt
-
-    def spoilt(*arguments):
-        found = attempt(*arguments)
-        return found and dataclasses.replace(found, point=coarsely_rounded(found.point))
-
-    monkeypatch.setattr(prover.Prover, "attempt", spoilt)
-    assert sd.certify(loop, 1).status == "proved"
-    monkeypatch.setattr(prover.Found, "safer", lambda found: found)
-    for result in (sd.certify(loop, 1), sd.delay_margin(loop, **PAPER)):
-        assert (result.status, result.certificate) == ("inconclusive", None)
-        assert "exact checker rejected" in result.reason

@@ -14,7 +14,7 @@ from sosdelay.model.loop import Loop
 from sosdelay.model.operators import rate_of
 from sosdelay.model.system import System, plant_of, symbols_of
 from sosdelay.poly import Poly
-from sosdelay.poly.convert import to_sympy
+from sosdelay.symbolic import to_sympy
 from sosdelay.witness import time_scale
 
 

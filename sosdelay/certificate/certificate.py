@@ -23,8 +23,8 @@ from sosdelay.iqc.base import Multiplier
 from sosdelay.iqc.geometry import Combination
 from sosdelay.model.system import System, symbols_of, system_of
 from sosdelay.poly import ONE, Poly, Q
-from sosdelay.poly.convert import rational, to_sympy
 from sosdelay.poly.linalg import Rows, squares
+from sosdelay.symbolic import rational, to_sympy
 
 
 def _fraction(value: Q | None) -> Fraction | None:

@@ -32,8 +32,8 @@ def _entries(model: Any, what: str) -> SimpleNamespace:
     """The numerators and denominators of a sympy matrix, in the layout of python-control."""
     import sympy as sp
 
-    from sosdelay.poly.convert import rational
     from sosdelay.poly.numbers import exact
+    from sosdelay.symbolic import rational
 
     model = sp.Matrix(model if model.is_Matrix else [model])
     s, *others = sorted(model.free_symbols, key=str) or [sp.Dummy()]

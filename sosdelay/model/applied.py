@@ -8,7 +8,7 @@ import sympy as sp
 
 from sosdelay.errors import ModelError
 from sosdelay.model.operators import Delay, NormBounded, Operator
-from sosdelay.poly.convert import expression
+from sosdelay.symbolic import expression
 
 
 class Tag(sp.AtomicExpr):

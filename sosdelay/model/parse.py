@@ -10,7 +10,7 @@ from sosdelay.model.applied import Applied
 from sosdelay.model.operators import Delay, Grid, Range, Sector, points_of, rate_of
 from sosdelay.model.plant import Plant, Uncertainty, echo_name
 from sosdelay.poly import ONE, Names, Poly, Q, exact, total
-from sosdelay.poly.convert import entries, expression, from_sympy
+from sosdelay.symbolic import entries, expression, from_sympy
 
 
 def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:

@@ -16,7 +16,7 @@ from sosdelay.model.operators import Delay, Grid, Range
 from sosdelay.model.parse import parse
 from sosdelay.model.plant import Plant
 from sosdelay.poly import Poly
-from sosdelay.poly.convert import rational, to_sympy
+from sosdelay.symbolic import rational, to_sympy
 
 
 class System(Displayed):

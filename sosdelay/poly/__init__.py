@@ -1,4 +1,4 @@
-"""Sparse polynomials with exact rational coefficients. Only ``convert`` touches sympy."""
+"""Sparse polynomials and matrices with exact rational coefficients."""
 
 from sosdelay.poly.numbers import Bound, Q, decimal, exact, exact_bound, round_down, round_up, sqrt_up
 from sosdelay.poly.polynomial import (

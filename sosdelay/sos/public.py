@@ -14,13 +14,13 @@ from sosdelay.clock import Clock
 from sosdelay.display import Displayed, Table, shortened
 from sosdelay.errors import ModelError
 from sosdelay.poly import Names, Poly, monomials, round_down, round_up, total
-from sosdelay.poly.convert import entries, expression, from_sympy, rational, to_sympy
 from sosdelay.poly.linalg import definiteness, gram_form, squares
 from sosdelay.sos.compiled import Compiled, Point
 from sosdelay.sos.faces import on_a_face
 from sosdelay.sos.problem import Problem
 from sosdelay.sos.search import Search
 from sosdelay.status import Status
+from sosdelay.symbolic import entries, expression, from_sympy, rational, to_sympy
 
 
 @dataclass(frozen=True, repr=False)
