@@ -7,7 +7,7 @@ import math
 import numbers
 import pkgutil
 from importlib import import_module, resources
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sosdelay.errors import ModelError
 
@@ -18,18 +18,28 @@ __all__ = ["describe", "load", "names"]
 
 
 def names() -> list[str]:
-    """The names of the bundled problems, in alphabetical order."""
+    """The names of the bundled problems, in alphabetical order.
+
+    Returns
+    -------
+    list of str
+    """
     return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
 def describe(name: str) -> str:
-    """One line about a bundled problem."""
+    """One line about a bundled problem.
+
+    Returns
+    -------
+    str
+    """
     # Reading the file, where importing it would do, spares a listing the wait for sympy.
     source = resources.files(__name__).joinpath(f"{_module(name)}.py").read_text(encoding="utf-8")
     return str(ast.get_docstring(ast.parse(source))).splitlines()[0]
 
 
-def load(name: str, /, **options: Any) -> "System":
+def load(name: str, /, **options: float) -> "System":
     """Build a bundled problem.
 
     Parameters
@@ -38,6 +48,10 @@ def load(name: str, /, **options: Any) -> "System":
         One of `names`.
     **options
         The problem's own settings, such as ``k`` for ``milling`` or ``states`` for ``chain``.
+
+    Returns
+    -------
+    System
 
     Examples
     --------
@@ -65,13 +79,13 @@ def _module(name: str) -> str:
     return name.replace("-", "_")
 
 
-def _rule(key: str, default: Any, value: Any) -> tuple[str, bool]:
+def _rule(key: str, default: object, value: object) -> tuple[str, bool]:
     """What an option must be, going by its default, and whether ``value`` is that."""
     if isinstance(default, bool):
         return "True or False", isinstance(value, bool)
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     if key == "rate":
-        return "zero or more, or inf", is_number and value >= 0
+        return "zero or more, or inf", number >= 0
     if isinstance(default, int):
-        return "a positive integer", is_number and isinstance(value, numbers.Integral) and int(value) > 0
-    return "a finite number", is_number and math.isfinite(value)
+        return "a positive integer", isinstance(value, numbers.Integral) and number > 0
+    return "a finite number", math.isfinite(number)

@@ -8,17 +8,22 @@ from sosdelay.errors import CertificateError, ModelError, SolverError, SosdelayE
 from sosdelay.status import Status
 
 if _typing.TYPE_CHECKING:
-    from sosdelay import iqc, plot, sos
+    from sosdelay import iqc, plot, problems, sos  # type: ignore[attr-defined, unused-ignore]
     from sosdelay.analysis.attraction import region_of_attraction
-    from sosdelay.analysis.gain import certify, l2_gain
+    from sosdelay.analysis.gain import l2_gain
     from sosdelay.analysis.inspection import extended_field
     from sosdelay.analysis.margin import delay_margin
+    from sosdelay.analysis.options import DelaySpec, Options
+    from sosdelay.analysis.results import GainResult, MarginResult, RegionResult, Result, WindowsResult
+    from sosdelay.analysis.stability import certify
     from sosdelay.analysis.sweeps import gain_curve, margin_chart
     from sosdelay.analysis.windows import stable_windows
     from sosdelay.certificate.certificate import Certificate
+    from sosdelay.iqc.multipliers import Multiplier
     from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector
     from sosdelay.model.system import System
-    from sosdelay.witness import exact_gain, exact_margin, simulate
+    from sosdelay.simulation.simulate import Trajectory, simulate
+    from sosdelay.witness import exact_gain, exact_margin
 
 __version__ = "0.1.0"
 
@@ -26,15 +31,24 @@ __all__ = [
     "Certificate",
     "CertificateError",
     "Delay",
+    "DelaySpec",
+    "GainResult",
     "Grid",
+    "MarginResult",
     "ModelError",
+    "Multiplier",
     "NormBounded",
+    "Options",
     "Range",
+    "RegionResult",
+    "Result",
     "Sector",
     "SolverError",
     "SosdelayError",
     "Status",
     "System",
+    "Trajectory",
+    "WindowsResult",
     "certify",
     "delay_margin",
     "exact_gain",
@@ -56,25 +70,32 @@ __all__ = [
 if not _os.path.isdir(_os.path.join(__path__[0], "problems")):
     __path__.append(_os.path.dirname(__path__[0]))
 
-__getattr__ = _lazy.lazy_attributes(
-    __name__,
-    {
-        "analysis.attraction": ["region_of_attraction"],
-        "analysis.gain": ["certify", "l2_gain"],
-        "analysis.inspection": ["extended_field"],
-        "analysis.margin": ["delay_margin"],
-        "analysis.windows": ["stable_windows"],
-        "analysis.sweeps": ["gain_curve", "margin_chart"],
-        "certificate.certificate": ["Certificate"],
-        "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],
-        "model.system": ["System"],
-        "witness": ["exact_gain", "exact_margin", "simulate"],
-        "iqc": [],
-        "plot": [],
-        "problems": [],
-        "sos": [],
-    },
-)
+# Type checkers go by the imports above. If they saw this too, they would accept any misspelt name.
+if not _typing.TYPE_CHECKING:
+    __getattr__ = _lazy.lazy_attributes(
+        __name__,
+        {
+            "analysis.attraction": ["region_of_attraction"],
+            "analysis.gain": ["l2_gain"],
+            "analysis.inspection": ["extended_field"],
+            "analysis.margin": ["delay_margin"],
+            "analysis.options": ["DelaySpec", "Options"],
+            "analysis.results": ["GainResult", "MarginResult", "RegionResult", "Result", "WindowsResult"],
+            "analysis.stability": ["certify"],
+            "analysis.sweeps": ["gain_curve", "margin_chart"],
+            "analysis.windows": ["stable_windows"],
+            "certificate.certificate": ["Certificate"],
+            "iqc.multipliers": ["Multiplier"],
+            "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],
+            "model.system": ["System"],
+            "simulation.simulate": ["Trajectory", "simulate"],
+            "witness": ["exact_gain", "exact_margin"],
+            "iqc": [],
+            "plot": [],
+            "problems": [],
+            "sos": [],
+        },
+    )
 
 
 def __dir__() -> list[str]:

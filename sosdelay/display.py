@@ -1,12 +1,18 @@
 """Tables for terminals and notebooks. Whatever a user named stays text in both."""
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import indent
 
 _LEFT = 'style="text-align:left;vertical-align:top;white-space:pre-wrap;font-family:inherit"'
 _LONGEST = 1500
+_LATEX_MARKS = {mark: rf"\{mark}" for mark in "{}$&#%_"} | {
+    "\\": r"\backslash{}",
+    "^": r"\hat{\ }",
+    "~": r"{\sim}",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class Table:
 def _escaped(text: str) -> str:
     """JupyterLab ignores those classes, so each mark that could open a formula also gets its own element."""
     return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def latex_text(text: str) -> str:
+    """LaTeX for formula mode that shows ``text`` as it is. The commands are those that MathJax also knows."""
+    runs = re.split(r"([\\{}$&#%_^~])", text)
+    return "".join(_LATEX_MARKS.get(run) or rf"\text{{{run}}}" for run in runs if run)
 
 
 def shortened(text: str, longest: int = _LONGEST) -> str:

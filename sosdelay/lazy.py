@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
-from typing import Any
 
 
-def lazy_attributes(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
+def lazy_attributes(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], object]:
     """A module's ``__getattr__``. A submodule with no names listed is itself the attribute."""
 
-    def find(name: str) -> Any:
+    def find(name: str) -> object:
         for module, names in modules.items():
             if name in (names or [module]):
                 found = import_module(f"{package}.{module}")

@@ -3,17 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from sosdelay.errors import ModelError
-from sosdelay.poly.numbers import Q, exact
+from sosdelay.poly.numbers import Number, Q, exact
 from sosdelay.poly.polynomial import MAX_DEGREE, ONE, Poly, total
 
 
-def entries(value: Any) -> list[Any]:
+def entries(value: object) -> list[sp.Expr | Number]:
     """The entries of a list, matrix or array; anything else is one entry."""
     if isinstance(value, Mapping | Set):
         raise ModelError(f"{value} is a {type(value).__name__}, where order matters; give a list")
@@ -24,10 +23,10 @@ def entries(value: Any) -> list[Any]:
     return [] if value is None else [value]
 
 
-def expression(value: Any, what: str) -> sp.Expr:
+def expression(value: sp.Expr | Number, what: str) -> sp.Expr:
     """``value`` as a scalar sympy expression. Text is refused, since sympy would evaluate it."""
-    shape = value.shape if isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False) else ()
-    if shape in ((1, 1), (1,)):
+    shape = value.shape if isinstance(value, np.ndarray | sp.MatrixBase | sp.MatrixExpr) else ()
+    if isinstance(value, np.ndarray | sp.MatrixBase) and shape in ((1, 1), (1,)):
         return expression(value[(0,) * len(shape)], what)
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         return value

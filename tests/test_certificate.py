@@ -15,9 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sosdelay as sd
-from sosdelay.certificate import reader, writer
-from sosdelay.certificate.checker import covered
 from sosdelay.poly import Q
+from sosdelay.proof import reader, writer
+from sosdelay.proof.checker import covered
 
 # Saved by the release that introduced each format. They must never be changed or made again.
 SAVED = {path.stem: path for path in sorted(Path(__file__).parent.glob("certificates/format-*/*.json"))}
@@ -72,7 +72,7 @@ def test_saved_then_verified_where_no_solver_can_be_imported(loop, tmp_path):
     sd.certify(loop, (0, 1.07), multipliers=["pi1", "pi3"]).certificate.save(tmp_path / "loop.json")
     script = """
 import sys
-for name in "clarabel cvxopt picos mosek qics scipy sosdelay.solvers sosdelay.sos sosdelay.analysis".split():
+for name in "clarabel cvxopt picos mosek qics scipy sosdelay.solvers sosdelay.sos sosdelay.search".split():
     sys.modules[name] = None
 from sosdelay.cli import main
 sys.exit(max(main(["verify", path]) for path in sys.argv[1:]))

@@ -9,15 +9,16 @@ import sympy as sp
 from scipy import signal
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.cover import W, _cotangent_bound, unproved
+from sosdelay.iqc import Pi2, Pi2Printed, Pi3, Pi3Printed, Pi5, Pi6
 from sosdelay.iqc.factorisation import j_spectral
-from sosdelay.iqc.filtered import SpectralFactor
-from sosdelay.iqc.filters import polynomial
 from sosdelay.iqc.fitting import fit
 from sosdelay.iqc.geometry import ideal_pi3, region
-from sosdelay.iqc.paper import Pi2, Pi2Printed, Pi3, Pi3Printed, Pi5, Pi6
+from sosdelay.iqc.multipliers import SpectralFactor, filter_response
 from sosdelay.poly import Q
 from sosdelay.poly.linalg import hurwitz
+from sosdelay.proof.constraints.cover import W, _cotangent_bound, unproved
+from sosdelay.proof.constraints.filters import polynomial
+from sosdelay.proof.timing import DelayLine
 
 OMEGAS = np.geomspace(1e-3, 1e4, 1500)
 s = sp.Symbol("s")
@@ -34,7 +35,7 @@ def transfer(psi, omegas):
 
 def worst(multiplier, omegas=OMEGAS):
     """The least value of the form over a grid of delays in [0, 1], at each frequency."""
-    psi, M = multiplier.factors(Q(0))
+    psi, M = multiplier.factors(DelayLine("tau", Q(0)))
     points = np.exp(-1j * np.minimum(omegas, 2 * np.pi)[:, None] * np.linspace(0, 1, 200)) - 1
     value = transfer(psi, omegas)
     z = value[:, :, :1] + value[:, :, 1:] * points[:, None]
@@ -54,15 +55,15 @@ def least_integral(psi, M, lag, rng):
 
 @pytest.mark.parametrize("multiplier", [Pi2(), Pi3()], ids=str)
 def test_repaired_multipliers_are_proved_and_cover(multiplier):
-    assert multiplier.assumptions(Q(0)) == []
+    assert multiplier.assumptions(DelayLine("tau", Q(0))) == []
     assert worst(multiplier).min() > 0
-    assert multiplier.assumptions(Q(1, 10))
-    assert multiplier.assumptions(None)
+    assert multiplier.assumptions(DelayLine("tau", Q(1, 10)))
+    assert multiplier.assumptions(DelayLine("tau", None))
 
 
 @pytest.mark.parametrize(("multiplier", "side", "edge"), [(Pi2Printed(), 1, 0.92), (Pi3Printed(), 0, 6.14)])
 def test_printed_multipliers_fail_where_the_grid_says(multiplier, side, edge):
-    (sentence,) = multiplier.assumptions(Q(0))
+    (sentence,) = multiplier.assumptions(DelayLine("tau", Q(0)))
     reported = float(re.search(r"from (\S+) to (\S+)\.$", sentence).groups()[side])
     assert reported == pytest.approx(edge, rel=0.005)
     assert reported == pytest.approx(OMEGAS[worst(multiplier) < 0][-side], rel=0.02)
@@ -74,7 +75,7 @@ def test_pi3_literals_come_from_the_papers_formula(multiplier, repair):
     phi = (-2.19 * s**2 + 9.02 * s + 0.089) / ((s + p) * (s - q))
     factor = j_spectral(sp.Matrix([[1e-6 + repair * s**2 / (s**2 - p**2), phi.subs(s, -s)], [phi, -1]]))
     for omega in OMEGAS[::100]:
-        assert multiplier.psi.response(omega) == pytest.approx(factor.psi(omega), abs=2e-7)
+        assert filter_response(multiplier.psi, omega) == pytest.approx(factor.psi(omega), abs=2e-7)
         x = 1j * omega
         printed = (-2.19 * x**2 + 9.02 * x + 0.089) / (x**2 - 5.64 * x - 17)
         assert multiplier.response(omega / 2, 2)[1] == pytest.approx([printed, -1], abs=1e-6)
@@ -93,7 +94,7 @@ def test_the_proof_agrees_with_a_grid_on_perturbed_factors():
         grow = np.array([[1 + rng.uniform(0, 0.03)], [1]])
         C, D = ((part * grow + 0.01 * rng.normal(size=(2, 2))).round(6) for part in (C, D))
         factor = SpectralFactor(A, B, C, D)
-        gaps, least = factor.assumptions(Q(0)), worst(factor, OMEGAS[::4]).min()
+        gaps, least = factor.assumptions(DelayLine("tau", Q(0))), worst(factor, OMEGAS[::4]).min()
         assert gaps or least > 0
         assert least < 1e-3 or not any("covers" in gap for gap in gaps)
         proved.append(not gaps)
@@ -102,25 +103,27 @@ def test_the_proof_agrees_with_a_grid_on_perturbed_factors():
 
 @pytest.mark.parametrize(("radius", "valid"), [(Q(2) + Q(1, 10**20), True), (Q(2) - Q(1, 10**20), False)])
 def test_a_miss_too_small_for_floats_is_found(radius, valid):
-    assert (SpectralFactor([], [], [[], []], [[radius, 0], [0, 1]]).assumptions(Q(0)) == []) == valid
+    assert (
+        SpectralFactor([], [], [[], []], [[radius, 0], [0, 1]]).assumptions(DelayLine("tau", Q(0))) == []
+    ) == valid
 
 
 def test_a_notch_too_narrow_for_a_grid_is_found():
     # 3 (s**2 + 2e-9 s + 2) / (s**2 + 2e-8 s + 2) dips to 0.3 at one frequency.
     factor = SpectralFactor([[0, 1], [-2, -2e-8]], [[0, 0], [1, 0]], [[0, -5.4e-8], [0, 0]], [[3, 0], [0, 1]])
     assert worst(factor).min() > 0
-    assert factor.assumptions(Q(0))
+    assert factor.assumptions(DelayLine("tau", Q(0)))
 
 
 def test_a_factor_that_covers_but_is_not_hard_is_refused():
     late = SpectralFactor([[-1]], [[1, 0]], [[-6], [0]], [[3, 0], [0, 1]])  # 3 (s - 1) / (s + 1)
     assert worst(late).min() > 0
-    assert "no stable inverse" in late.assumptions(Q(0))[0]
+    assert "no stable inverse" in late.assumptions(DelayLine("tau", Q(0)))[0]
 
 
 @pytest.mark.parametrize("D", [[[1, 0], [1, 1]], [[3, 1], [0, 0.5]], [[0, 0], [0, 0]]])
 def test_the_signs_of_the_diagonal_must_be_strict(D):
-    assert "pi11 > 0 > pi22" in SpectralFactor([], [], [[], []], D).assumptions(Q(0))[-1]
+    assert "pi11 > 0 > pi22" in SpectralFactor([], [], [[], []], D).assumptions(DelayLine("tau", Q(0)))[-1]
 
 
 def test_the_cotangent_bound_is_below_and_close():
@@ -154,18 +157,26 @@ def test_the_largest_factor_is_answered_quickly(digits):
 
     A = noise(16, 16) - np.diag(range(1, 17)).astype(object)
     start = time.process_time()
-    assert SpectralFactor(A, noise(16, 2), noise(2, 16), noise(2, 2) + np.diag([1, 1])).assumptions(Q(0))
+    assert SpectralFactor(A, noise(16, 2), noise(2, 16), noise(2, 2) + np.diag([1, 1])).assumptions(
+        DelayLine("tau", Q(0))
+    )
     assert time.process_time() - start < 5
 
 
 @pytest.mark.parametrize("multiplier", [Pi2(), Pi3()], ids=str)
 @pytest.mark.parametrize("delay", [0.3, 1])
 def test_constant_delay_factors_are_hard_in_simulation(multiplier, delay):
-    assert least_integral(*multiplier.factors(Q(0)), lambda t: delay, np.random.default_rng(3)) > -1e-4
+    assert (
+        least_integral(*multiplier.factors(DelayLine("tau", Q(0))), lambda t: delay, np.random.default_rng(3))
+        > -1e-4
+    )
 
 
 def test_simulation_sees_a_delay_that_is_too_long():
-    assert least_integral(*Pi3().factors(Q(0)), lambda t: 1.5, np.random.default_rng(3)) < -1e-2
+    assert (
+        least_integral(*Pi3().factors(DelayLine("tau", Q(0))), lambda t: 1.5, np.random.default_rng(3))
+        < -1e-2
+    )
 
 
 @pytest.mark.parametrize("multiplier", [Pi5(), Pi6()], ids=str)
@@ -173,22 +184,25 @@ def test_varying_delay_factors_are_hard_in_simulation(multiplier):
     def sawtooth(t):
         return abs(0.8 * t % 2 - 1)
 
-    assert least_integral(*multiplier.factors(Q(4, 5)), sawtooth, np.random.default_rng(4)) > -1e-4
+    assert (
+        least_integral(*multiplier.factors(DelayLine("tau", Q(4, 5))), sawtooth, np.random.default_rng(4))
+        > -1e-4
+    )
     assert worst(multiplier).min() > 0
-    assert "gap" in multiplier.assumptions(Q(0))[0]
+    assert "gap" in multiplier.assumptions(DelayLine("tau", Q(0)))[0]
 
 
 @pytest.mark.parametrize("rate", [Q(0), Q(1, 10), Q(3, 4), Q(999, 1000)])
 @pytest.mark.parametrize(("multiplier", "slope"), [(Pi5(), Q(1)), (Pi6(), Q(1, 2))])
 def test_weights_meet_the_papers_inequality(multiplier, slope, rate):
-    gain = abs(transfer(multiplier.factors(rate)[0], OMEGAS)[:, 0, 0])
+    gain = abs(transfer(multiplier.factors(DelayLine("tau", rate))[0], OMEGAS)[:, 0, 0])
     assert np.all(gain > np.minimum(float(slope) * OMEGAS, 1 + (1 - float(rate)) ** -0.5))
-    assert all(map(hurwitz, multiplier.weight(rate, slope)))
+    assert all(map(hurwitz, multiplier.weight(DelayLine("tau", rate), slope)))
 
 
 def test_pi6_bounds_the_error_of_its_centre():
     omegas = np.geomspace(0.01, 1e4, 50000)
-    _, bound, minus_centre = transfer(Pi6().factors(Q(0))[0], omegas)[:, :, 0].T
+    _, bound, minus_centre = transfer(Pi6().factors(DelayLine("tau", Q(0)))[0], omegas)[:, :, 0].T
     assert np.all(abs((np.exp(-1j * omegas) - 1) / 2 + minus_centre) < abs(bound))
 
 
@@ -196,7 +210,7 @@ def test_pi6_bounds_the_error_of_its_centre():
 def test_fits_are_proved_and_tight(order, excess):
     factor = fit(order=order)
     assert len(factor.psi.A) == order
-    assert factor.assumptions(Q(0)) == []
+    assert factor.assumptions(DelayLine("tau", Q(0))) == []
     assert worst(factor).min() > 0
     for omega in (0.1, 0.7, 1.5):
         assert region(factor.response(omega, 1)).radius < excess * region(ideal_pi3(omega, 1)).radius

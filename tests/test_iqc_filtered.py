@@ -11,12 +11,10 @@ import sympy as sp
 from scipy import signal
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import Port, Window
-from sosdelay.iqc.custom import Custom
-from sosdelay.iqc.filtered import SpectralFactor
-from sosdelay.iqc.paper import Pi2, Pi3, Pi3Printed, Pi5, Pi6
-from sosdelay.iqc.scaled import Scaled
+from sosdelay.iqc import Custom, Pi2, Pi3, Pi3Printed, Pi5, Pi6, Scaled, SpectralFactor
 from sosdelay.poly import ZERO, Names, Poly, Q
+from sosdelay.proof.constraints.base import Port, Window
+from sosdelay.proof.timing import DelayLine
 
 s = sp.Symbol("s")
 J = [[1, 0], [0, -1]]
@@ -43,7 +41,7 @@ class Numbers(Names):
 
 
 def port(n=1, rate=0, delay=True):
-    window = Window("tau", rate if rate is None else Q(rate), ZERO, Poly.of(2), Poly.of(Q(1, 2)))
+    window = Window(DelayLine("tau", rate if rate is None else Q(rate)), ZERO, Poly.of(2), Poly.of(Q(1, 2)))
     v, u = ([Poly.variable(f"{side}{k}") for k in range(n)] for side in "vu")
     return Port(v, u, window if delay else None)
 
@@ -115,16 +113,18 @@ def test_a_weight_in_any_form():
 
 
 def test_scaled_inherits_and_tunes():
-    assert Scaled(Pi3(), WEIGHT).assumptions(Q(0)) == []
-    assert Scaled(Pi3(), WEIGHT).assumptions(Q(1, 2))
-    assert Scaled(Pi3Printed(), WEIGHT).assumptions(Q(0)) == Pi3Printed().assumptions(Q(0))
+    assert Scaled(Pi3(), WEIGHT).assumptions(DelayLine("tau", Q(0))) == []
+    assert Scaled(Pi3(), WEIGHT).assumptions(DelayLine("tau", Q(1, 2)))
+    assert Scaled(Pi3Printed(), WEIGHT).assumptions(DelayLine("tau", Q(0))) == Pi3Printed().assumptions(
+        DelayLine("tau", Q(0))
+    )
     assert not Scaled("pi1").needs_bound
-    slow, fast = (Scaled(Pi2()).tuned(Q(0), scale).poles for scale in (1e4, 1e-4))
+    slow, fast = (Scaled(Pi2()).tuned(scale).poles for scale in (1e4, 1e-4))
     assert [p * 10**8 for p in slow] == list(fast)
 
 
 def test_a_custom_iqc_is_an_assumption_whatever_its_name():
-    assert Custom(np.eye(2), J, name="pi3").assumptions(Q(0))
+    assert Custom(np.eye(2), J, name="pi3").assumptions(DelayLine("tau", Q(0)))
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,8 @@ def test_bad_settings(make, complaint):
 def test_the_proof_needs_neither_scipy_nor_sympy():
     code = (
         "import sys; sys.modules.update(scipy=None, sympy=None)\n"
-        "from sosdelay.iqc import custom, paper, scaled\n"
-        "assert not scaled.Scaled(paper.Pi3(), ([1], [1, 1])).assumptions(0)"
+        "from sosdelay.proof.constraints import paper, scaled\n"
+        "from sosdelay.proof.timing import DelayLine\n"
+        "assert not scaled.ScaledRule(paper.Pi3Rule(), ([1], [1, 1])).assumptions(DelayLine('h', 0))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

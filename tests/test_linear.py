@@ -123,8 +123,8 @@ def test_random_systems(seed):
 def test_the_proofs_are_sound_with_no_witness_to_stop_them(seed, multipliers, monkeypatch):
     system = random_system(seed * 4 + seed % 2)
     truth = sd.exact_margin(system).margin
-    for witness in ("question.margin_witness", "question.instability", "gain.gain_witness"):
-        monkeypatch.setattr(f"sosdelay.analysis.{witness}", lambda *_: None)
+    for witness in ("margin_witness", "instability", "gain_witness"):
+        monkeypatch.setattr(f"sosdelay.witness.{witness}", lambda *_: None)
     result = sd.delay_margin(system, multipliers=multipliers)
     assert result.status == "proved" and 0 < result.margin < truth
     assert sd.certify(system, (0, 1.001 * truth), multipliers=multipliers).status == "inconclusive"

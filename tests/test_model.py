@@ -9,8 +9,8 @@ import sympy as sp
 from scipy import signal
 
 import sosdelay as sd
-from sosdelay.model.loop import Loop
 from sosdelay.model.system import plant_of
+from sosdelay.proof.loop import Loop
 
 x, y, d, rho = sp.symbols("x y d rho")
 delayed = sd.Delay()

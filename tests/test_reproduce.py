@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 import sosdelay as sd
-from sosdelay.cli import published, reproduce
+from sosdelay.paper import published, reproduce
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_a_wrong_published_value_is_caught_in_each_table(monkeypatch):
 
 def test_matplotlib_is_imported_only_for_figures():
     script = (
-        "import sys; from sosdelay.cli import published as p, reproduce; "
+        "import sys; from sosdelay.paper import published as p, reproduce; "
         "p.LINEAR_GAINS = p.NONLINEAR_GAINS = p.MILLING = (); "
         "reproduce.run(None, 'auto', False); assert 'matplotlib' not in sys.modules"
     )

@@ -12,8 +12,8 @@ import sympy as sp
 from sosdelay.problems import load
 
 import sosdelay as sd
-from sosdelay.analysis import program
 from sosdelay.clock import Clock
+from sosdelay.search import program
 from sosdelay.sos.scaling import balance
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 
 import sosdelay as sd
-from sosdelay.analysis import prover
+from sosdelay.search import prover
 
 PAPER = {"multipliers": ["pi1", "pi3-printed"], "degree": 4}
 

@@ -8,7 +8,7 @@ from scipy.special import lambertw
 
 import sosdelay as sd
 from sosdelay.poly import ZERO, Poly
-from sosdelay.witness import evaluator
+from sosdelay.simulation.evaluate import evaluator
 
 x, y, d, rho = sp.symbols("x y d rho")
 delayed = sd.Delay("tau")

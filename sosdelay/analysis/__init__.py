@@ -1,1 +1,1 @@
-"""The questions that users ask, and the searches that answer them."""
+"""The public questions, one to a file, and their results."""

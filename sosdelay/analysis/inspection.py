@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
-from sosdelay.analysis.options import delay_box, given_multipliers
-from sosdelay.analysis.size import NoWeights
-from sosdelay.dissipation.field import Field, exact_windows
-from sosdelay.model.loop import Loop
-from sosdelay.model.operators import rate_of
-from sosdelay.model.system import System, plant_of, symbols_of
+from sosdelay.analysis.options import DelaySpec, MultiplierChoice, delay_box, given_multipliers
+from sosdelay.model.system import System, handles_of, plant_of
 from sosdelay.poly import Poly
+from sosdelay.proof.field import Field, exact_windows
+from sosdelay.proof.loop import Loop
+from sosdelay.search.ladder import tuned_rules
+from sosdelay.search.size import NoWeights
 from sosdelay.symbolic import to_sympy
 from sosdelay.witness import time_scale
 
@@ -38,8 +37,12 @@ class ExtendedField:
     v: dict[sp.Symbol, sp.Expr]
 
 
-def extended_field(system: System, delay: Any, multipliers: Any) -> ExtendedField:
+def extended_field(system: System, delay: DelaySpec, multipliers: MultiplierChoice) -> ExtendedField:
     """The loop-shifted plant together with the filters of these multipliers, at this delay.
+
+    Returns
+    -------
+    ExtendedField
 
     Examples
     --------
@@ -49,18 +52,14 @@ def extended_field(system: System, delay: Any, multipliers: Any) -> ExtendedFiel
     """
     plant = plant_of(system)
     loop, box = Loop(plant), delay_box(plant, delay)
-    rates = {each.name: rate_of(each) for each in plant.delays}
-    tuned = {
-        name: [multiplier.tuned(rates.get(name), time_scale(plant)) for multiplier in chosen]
-        for name, chosen in given_multipliers(plant, multipliers).items()
-    }
+    tuned = tuned_rules(given_multipliers(system, multipliers), time_scale(plant))
     extended = Field(loop, exact_windows(loop, box), tuned, NoWeights())
     shifted = {u: (extended.names.fresh("w"), v) for c in loop.channels for u, v in c.coordinates.items()}
     values = {u: Poly.variable(w) + v for u, (w, v) in shifted.items()}
     values |= {name: ends[0] for name, ends in extended.ranges.items() if len(set(ends)) == 1}
 
     def shown(poly: Poly) -> sp.Expr:
-        return to_sympy(poly.substitute(values), symbols_of(system))
+        return to_sympy(poly.substitute(values), handles_of(system).symbols)
 
     F = [shown(f) / shown(plant.denominator) for f in loop.plant.dynamics]
     masses = {name: shown(Poly.variable(mass)) for name, mass in extended.masses.items()}

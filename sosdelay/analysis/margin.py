@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Unpack
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Unpack
 
-from sosdelay.analysis.frontier import Frontier, short_of
 from sosdelay.analysis.options import Options, tolerance
-from sosdelay.analysis.prover import Found
-from sosdelay.analysis.question import Question, longest, unstable
+from sosdelay.analysis.question import Question
 from sosdelay.analysis.results import MarginResult
-from sosdelay.analysis.strategy import methods
-from sosdelay.certificate.record import Box
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
-from sosdelay.poly import Q, exact_bound
+from sosdelay.poly import Number, Q, exact_bound
+from sosdelay.proof.record import Box
+from sosdelay.search.conclusion import Verdict, conclude
+from sosdelay.search.frontier import Frontier, short_of
+from sosdelay.search.prover import Found, Prover
+from sosdelay.search.strategy import methods
+from sosdelay.search.task import longest
 
 Claims = list[tuple[Box, list[Found]]]
 
@@ -22,8 +26,8 @@ Claims = list[tuple[Box, list[Found]]]
 def delay_margin(
     system: System,
     *,
-    bounds: Any = None,
-    tol: float = 1e-3,
+    bounds: Sequence[Number] | None = None,
+    tol: Number = 1e-3,
     finite_gain: bool | None = None,
     **options: Unpack[Options],
 ) -> MarginResult:
@@ -43,6 +47,11 @@ def delay_margin(
     **options
         ``multipliers``, ``degree``, ``radius``, ``solver``, ``progress`` and ``time_limit``.
 
+    Returns
+    -------
+    MarginResult
+        The true margin lies between its ``margin`` and its ``upper_bound``.
+
     Examples
     --------
     >>> import sosdelay as sd
@@ -50,45 +59,48 @@ def delay_margin(
     >>> print(result.status, round(result.margin, 2), round(result.upper_bound, 4))
     proved 1.57 1.5708
     """
-    tol, (guess, cap) = tolerance(tol), _bounds(bounds)
+    resolution, (guess, cap) = tolerance(tol), _bounds(bounds)
     question = Question(system, finite_gain, options)
-    witness = question.witness
-    other_side = {"upper_bound": witness.value, "witness": witness.text} if witness else {}
+    task, prover, witness = question.task, question.prover, question.evidence.margin
     if witness and witness.value == 0:
-        return question.deliver(MarginResult, unstable(witness) | other_side)
+        return replace(question.unstable(MarginResult, witness), upper_bound=0.0)
 
-    limits = [cap, witness and short_of(witness.value, -tol)]
+    limits = [cap, witness and short_of(witness.value, -resolution)]
     target = min((limit for limit in limits if limit), default=None)
-    frontier = Frontier(question, Q(0), target, tol, guess if target is None or guess < target else None)
+    frontier = Frontier(prover, Q(0), target, resolution, guess if target is None or guess < target else None)
     claims: Claims = []
-    with question.searching():
-        if not (witness or (question.region and question.loop.channels)):
-            claims = _independence(question)
-        if not claims and question.loop.channels:
+    with question.journal.searching():
+        if not (witness or (task.ball and prover.loop.channels)):
+            claims = _independence(prover)
+        if not claims and prover.loop.channels:
             frontier.run()
-    claims = claims or [(question.box(Q(0), delay), founds) for delay, founds in frontier.claims()]
-    box, fields = _first_accepted(question, claims)
-    margin = 0.0 if box is None else longest(box) if box else math.inf
-    return question.deliver(MarginResult, fields | other_side, margin=margin)
+    claims = claims or [(task.box(Q(0), delay), founds) for delay, founds in frontier.claims()]
+    verdict = _first_accepted(question, claims)
+    result = question.result(MarginResult, verdict, witness)
+    if verdict.record:
+        delays = verdict.record.claim.delays
+        result = replace(result, margin=longest(delays) if delays else math.inf)
+    return question.deliver(replace(result, upper_bound=witness.value if witness else math.inf))
 
 
-def _independence(question: Question) -> Claims:
-    box = question.box(Q(0), None)
-    for method in methods(question, box, lambda: None):
-        if found := question.attempt(method, box):
+def _independence(prover: Prover) -> Claims:
+    box = prover.task.box(Q(0), None)
+    for method in methods(prover, box, lambda: None):
+        if found := prover.attempt(method, box):
             return [(box, [found])]
     return []
 
 
-def _first_accepted(question: Question, claims: Claims) -> tuple[Box | None, dict[str, Any]]:
-    fields = None
+def _first_accepted(question: Question, claims: Claims) -> Verdict:
+    if not claims:
+        return question.nothing_found(question.task.box(Q(0), Q(0)))
     for box, founds in claims:
-        if "certificate" in (fields := question.conclude(box, founds)):
-            return box, fields
-    return None, fields or question.nothing_found(question.box(Q(0), Q(0)))
+        if verdict := conclude(question.prover, box, founds):
+            break
+    return verdict
 
 
-def _bounds(bounds: Any) -> tuple[Q, Q | None]:
+def _bounds(bounds: Sequence[Number] | None) -> tuple[Q, Q | None]:
     if bounds is None:
         return Q(0), None
     if isinstance(bounds, str) or not hasattr(bounds, "__len__") or len(bounds) != 2:

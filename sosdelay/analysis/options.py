@@ -2,55 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any, TypedDict
+from typing import TypeAlias, TypedDict
 
-from sosdelay.analysis.results import Step
-from sosdelay.certificate.record import Box
+from sosdelay import solvers
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import Multiplier
-from sosdelay.iqc.registry import resolve
-from sosdelay.model.operators import Delay, rate_of
-from sosdelay.model.plant import Plant
-from sosdelay.poly import Q, exact, exact_bound
+from sosdelay.iqc.multipliers import Multiplier
+from sosdelay.iqc.named import MultiplierSpec, resolve
+from sosdelay.model.arguments import Keyed
+from sosdelay.model.operators import Delay
+from sosdelay.model.system import System, handles_of, plant_of
+from sosdelay.poly import Bound, Number, Q, exact_bound, positive, whole_number
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import Box
+from sosdelay.proof.timing import DelayLine
+from sosdelay.search.journal import Journal, Progress
+from sosdelay.search.task import Ball, Task
+
+DelaySpec: TypeAlias = Number | Sequence[Number] | Keyed[Number | Sequence[Number]]
+"""A delay, a pair (lower, upper), or a dict from each `Delay` or its name to either."""
+
+MultiplierList: TypeAlias = MultiplierSpec | Iterable[MultiplierSpec]
+MultiplierChoice: TypeAlias = MultiplierList | Keyed[MultiplierList]
+
+MAX_STORAGE_DEGREE = 12
+_START_WITH_ENERGY = Q(1, 100)  # Of the radius. When the inputs' energy is set, histories come second.
 
 
 class Options(TypedDict, total=False):
     """The keywords that every analysis takes. Left out, or ``None``, each is chosen to suit the system."""
 
-    multipliers: Any
+    multipliers: MultiplierChoice | None
     """Objects from ``sd.iqc`` or their short names, for every delay; or a dict of such lists by operator."""
     degree: int | None
     """Of the storage function."""
-    radius: Any
+    radius: Number | None
     """Makes the claim regional: it holds while the state stays this close to the equilibrium."""
     solver: str | None
-    progress: bool | Callable[[Step], object] | None
+    progress: Progress
     """True shows a bar on stderr. A function is called with each step."""
-    time_limit: Any
+    time_limit: Number | None
     """Seconds, after which the best result so far is certified and returned."""
 
 
-def check_keywords(options: Mapping[str, Any]) -> None:
-    for name in options.keys() - Options.__annotations__.keys():
+def check_keywords(options: Iterable[str]) -> None:
+    for name in set(options) - Options.__annotations__.keys():
         known = get_close_matches(name, Options.__annotations__, 1) or Options.__annotations__
         raise ModelError(f"{name} is not an option; did you mean {' or '.join(known)}?")
 
 
-def positive(value: Any, what: str) -> Q:
-    if (number := exact(value, what)) <= 0:
-        raise ModelError(f"{what} is {value}; give a positive number")
-    return number
+def read_task(system: System, finite_gain: bool | None, options: Options, energy: Number | None) -> Task:
+    check_keywords(options)
+    plant, degree, solver = plant_of(system), options.get("degree"), options.get("solver") or "auto"
+    solvers.require(solver)
+    return Task(
+        plant,
+        with_gain=_wants_gain(plant, finite_gain),
+        ball=_ball(options.get("radius"), energy),
+        given=given_multipliers(system, options.get("multipliers")),
+        degree=None if degree is None else whole_number(degree, "degree", 2, MAX_STORAGE_DEGREE),
+        solver=solver,
+    )
 
 
-def tolerance(tol: Any) -> float:
+def read_journal(options: Options) -> Journal:
+    limit = options.get("time_limit")
+    seconds = math.inf if limit in (None, math.inf) else float(positive(limit, "time_limit"))
+    return Journal(seconds, options.get("progress"))
+
+
+def _ball(radius: Number | None, energy: Number | None) -> Ball | None:
+    if radius is None:
+        if energy is not None:
+            raise ModelError("energy limits the inputs of a regional gain; pass radius= too")
+        return None
+    size = positive(radius, "radius")
+    return Ball(size) if energy is None else Ball(size, size * _START_WITH_ENERGY, positive(energy, "energy"))
+
+
+def tolerance(tol: Number) -> float:
     if not 1e-9 <= float(positive(tol, "tol")) <= 0.5:
         raise ModelError(f"tol is {tol}; give a relative tolerance between 1e-9 and 0.5")
     return float(tol)
 
 
-def wants_gain(plant: Plant, finite_gain: Any) -> bool:
+def _wants_gain(plant: Plant, finite_gain: bool | None) -> bool:
     possible = bool(plant.inputs and plant.outputs)
     if finite_gain not in (None, True, False):
         raise ModelError(f"finite_gain is {finite_gain!r}; give True, False or None")
@@ -61,50 +99,52 @@ def wants_gain(plant: Plant, finite_gain: Any) -> bool:
     return possible if finite_gain is None else bool(finite_gain)
 
 
-def delay_box(plant: Plant, delay: Any) -> Box:
+def delay_box(plant: Plant, delay: DelaySpec) -> Box:
     """A number, a pair, or a dict of either, as an interval for each delay."""
     names = [each.name for each in plant.delays]
-    if not isinstance(delay, Mapping):
-        _interval(Delay(), delay)
-        delay = dict.fromkeys(names, delay)
-    given = {key.name if isinstance(key, Delay) else key: value for key, value in delay.items()}
+    if isinstance(delay, Mapping):
+        given = {key.name if isinstance(key, Delay) else key: value for key, value in delay.items()}
+    else:
+        _interval(DelayLine("tau", Q(0)), delay)  # It is checked even if the plant has no delay.
+        given = dict.fromkeys(names, delay)
     if given.keys() != set(names):
         raise ModelError(f"delay names {list(given)}, and the system's delays are {names}; give each a value")
     return {each.name: _interval(each, given[each.name]) for each in plant.delays}
 
 
-def _interval(delay: Delay, value: Any) -> tuple[Q, Q | None]:
+def _interval(delay: DelayLine, value: object) -> tuple[Q, Bound]:
     what = f"the delay {delay.name}"
-    is_pair = isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
-    if is_pair and len(value) != 2:
+    if not (isinstance(value, list | tuple) or getattr(value, "shape", None)):
+        end = exact_bound(value, what)
+        return (end, end) if delay.is_constant and end is not None else (Q(0), end)
+    ends = list(value) if isinstance(value, Iterable) else []
+    if len(ends) != 2:
         raise ModelError(f"{what} is {value!r}; give a number or a pair (lower, upper)")
-    lower, upper = (exact_bound(end, what) for end in (value if is_pair else (value, value)))
-    if is_pair and (lower is None or (upper is not None and lower > upper)):
+    lower, upper = (exact_bound(end, what) for end in ends)
+    if lower is None or (upper is not None and lower > upper):
         raise ModelError(f"{what} is {value!r}; give a finite lower end first")
-    from_zero = lower is None or (rate_of(delay) != 0 and not is_pair)
-    return (lower if lower and not from_zero else Q(0)), upper
+    return lower, upper
 
 
-def given_multipliers(plant: Plant, given: Any) -> dict[str, tuple[Multiplier, ...]]:
+def given_multipliers(system: System, given: MultiplierChoice | None) -> dict[str, tuple[Multiplier, ...]]:
     """By the name of the delay or uncertainty. A delay that is missing is left to the library."""
     if given is None:
         return {}
+    handles = handles_of(system)
     if not isinstance(given, Mapping):
-        multipliers = _multiplier_list(given)
-        return {delay.name: multipliers for delay in plant.delays}
+        return dict.fromkeys(handles.delays, _multiplier_list(given))
     found: dict[str, tuple[Multiplier, ...]] = {}
     for key, value in given.items():
-        names = [d.name for d in plant.delays if key in (d, d.name)]
-        names += [u.name for u in plant.uncertainties if getattr(key, "_token", None) == u.operator._token]
-        if not names:
+        if not (names := handles.names_of(key)):
             raise ModelError(f"multipliers names {key!r}, which is not in the system; use the same object")
         found |= dict.fromkeys(names, _multiplier_list(value))
     return found
 
 
-def _multiplier_list(given: Any) -> tuple[Multiplier, ...]:
-    items = given.split(",") if isinstance(given, str) else given if hasattr(given, "__iter__") else [given]
-    multipliers = tuple(dict.fromkeys(map(resolve, items)))
+def _multiplier_list(given: object) -> tuple[Multiplier, ...]:
+    if isinstance(given, str):
+        given = given.split(",")
+    multipliers = tuple(dict.fromkeys(map(resolve, given if isinstance(given, Iterable) else [given])))
     if not multipliers:
         raise ModelError("multipliers is empty; name some, or leave it out to have them chosen")
     return multipliers

@@ -8,17 +8,9 @@ from typing import Any
 
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.display import Displayed, Table
+from sosdelay.proof.statement import needs_lipschitz_histories
+from sosdelay.search.journal import Step
 from sosdelay.status import Status
-
-
-@dataclass(frozen=True)
-class Step:
-    """One attempt of a search: the far end of the delays that were tried, and how it went."""
-
-    delay: float
-    feasible: bool
-    method: str
-    seconds: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,7 +54,13 @@ class Result(Displayed):
         return self.status in (Status.PROVED, Status.CONDITIONAL)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, without the certificate, as strict JSON values. Infinity is ``"inf"``."""
+        """The fields, without the certificate, for JSON.
+
+        Returns
+        -------
+        dict
+            Of strict JSON values. Infinity is ``"inf"``.
+        """
         return _plain(self)
 
     def _headline(self) -> str:
@@ -74,7 +72,8 @@ class Result(Displayed):
     def _table(self) -> Table:
         rows = [("claim" if self else "reason", self.reason), *self._bracket()]
         rows += [("assuming", assumption) for assumption in self.assumptions]
-        rows += [("method", self.method)] * bool(self.method)
+        if self.method:
+            rows.append(("method", self.method))
         return Table(f"{self._headline()}: {self.status}", rows)
 
     def _other_side(self, label: str, value: float) -> list[tuple[str, str]]:
@@ -114,7 +113,7 @@ class MarginResult(Result):
 class GainResult(Result):
     """The L2 gain at ``delay``, the longest one asked about, is between ``lower_bound`` and ``gain``."""
 
-    delay: float
+    delay: float = 0.0
     gain: float = math.inf
     lower_bound: float = 0.0
 
@@ -152,4 +151,6 @@ class RegionResult(Result):
     radius: float = 0.0
 
     def _headline(self) -> str:
+        if self.certificate and needs_lipschitz_histories(self.certificate._record):
+            return "Every Lipschitz history converges"
         return f"History bound {self.history_bound:.15g}"

@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, Unpack
 
 from sosdelay import solvers
-from sosdelay.analysis.gain import gain_at, gain_question, l2_gain
+from sosdelay.analysis.gain import gain_at, l2_gain
 from sosdelay.analysis.margin import delay_margin
-from sosdelay.analysis.options import check_keywords, delay_box
-from sosdelay.analysis.question import longest
+from sosdelay.analysis.options import DelaySpec, Options, check_keywords, delay_box
+from sosdelay.analysis.question import Question
 from sosdelay.analysis.results import GainResult, MarginResult, Result
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
+from sosdelay.poly import Number
+from sosdelay.search.task import longest
 from sosdelay.status import Status
 
 R = TypeVar("R", bound=Result)
+T = TypeVar("T")
 
 
 def gain_curve(
     system: System,
-    delays: Iterable[Any],
+    delays: Iterable[DelaySpec],
     *,
     executor: Executor | None = None,
-    energy: Any = None,
-    **options: Any,
+    energy: Number | None = None,
+    **options: Unpack[Options],
 ) -> list[GainResult]:
     """`l2_gain` at each of ``delays``, with the same options.
 
@@ -35,30 +39,38 @@ def gain_curve(
     executor : concurrent.futures.Executor, optional
         Runs the points, for example a process pool or ``client.get_executor()`` of Dask. Without one
         they run here and share their compiled programs. A point that raises is ``inconclusive``.
+
+    Returns
+    -------
+    list of GainResult
+        One for each delay, in order.
     """
-    question = gain_question(system, energy, options)  # type: ignore[arg-type]
+    question = Question(system, True, options, energy)
     _check_executor(executor)
     delays = _listed(delays, "delays")
-    failures = [partial(GainResult, delay=longest(delay_box(question.plant, delay))) for delay in delays]
+    ends = [longest(delay_box(question.task.plant, delay)) for delay in delays]
 
-    def here(delay: Any) -> GainResult:
-        question.restart()
+    def here(delay: DelaySpec) -> GainResult:
+        question.prover.restart()
         return gain_at(question, delay)
 
-    def start(delay: Any) -> Callable[[], GainResult]:
+    def start(delay: DelaySpec) -> Callable[[], GainResult]:
         if executor is None:
             return partial(here, delay)
         return executor.submit(l2_gain, system, delay, energy=energy, **options).result
 
-    return _gather(start, delays, failures)
+    return [replace(result, delay=end) for result, end in zip(_gather(GainResult, start, delays), ends)]
 
 
 def margin_chart(
-    make_system: Callable[[Any], System],
-    values: Iterable[Any],
+    make_system: Callable[[T], System],
+    values: Iterable[T],
     *,
     executor: Executor | None = None,
-    **options: Any,
+    bounds: Sequence[Number] | None = None,
+    tol: Number = 1e-3,
+    finite_gain: bool | None = None,
+    **options: Unpack[Options],
 ) -> list[MarginResult]:
     """`delay_margin` of ``make_system(value)`` for each of ``values``, with the same options.
 
@@ -68,10 +80,13 @@ def margin_chart(
         It is called in this process, so it may be a lambda.
     executor : concurrent.futures.Executor, optional
         As for `gain_curve`.
+
+    Returns
+    -------
+    list of MarginResult
+        One for each value, in order.
     """
-    check_keywords(
-        {key: value for key, value in options.items() if key not in ("bounds", "tol", "finite_gain")}
-    )
+    check_keywords(options)
     solvers.require(options.get("solver") or "auto")
     if not callable(make_system):
         raise ModelError(
@@ -80,42 +95,46 @@ def margin_chart(
     _check_executor(executor)
     values = _listed(values, "values")
 
-    def start(value: Any) -> Callable[[], MarginResult]:
-        job = partial(delay_margin, make_system(value), **options)
+    def start(value: T) -> Callable[[], MarginResult]:
+        job = partial(
+            delay_margin, make_system(value), bounds=bounds, tol=tol, finite_gain=finite_gain, **options
+        )
         return job if executor is None else executor.submit(job).result
 
-    return _gather(start, values, [MarginResult] * len(values))
+    return _gather(MarginResult, start, values)
 
 
-def _check_executor(executor: Any) -> None:
+def _check_executor(executor: object) -> None:
     if executor is not None and not hasattr(executor, "submit"):
         raise ModelError(
             f"executor is {executor!r}; give one such as concurrent.futures.ProcessPoolExecutor()"
         )
 
 
-def _listed(values: Any, what: str) -> list[Any]:
+def _listed(values: Iterable[T], what: str) -> list[T]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ModelError(f"{what} is {values!r}; give a list")
     return list(values)
 
 
-def _gather(start: Callable[[Any], Callable[[], R]], points: list[Any], failures: list[Any]) -> list[R]:
+def _gather(kind: type[R], start: Callable[[T], Callable[[], R]], points: list[T]) -> list[R]:
     """Start every point, then wait for each. An error at either stage becomes that point's result."""
 
-    def guarded(action: Callable[[], Any]) -> Any:
-        try:
-            return action()
-        except Exception as error:
-            return error
-
-    waiting = [guarded(partial(start, point)) for point in points]
-    outcomes = [wait if isinstance(wait, Exception) else guarded(wait) for wait in waiting]
-    return [
-        failure(
-            status=Status.INCONCLUSIVE, reason=f"this point failed with {type(outcome).__name__}: {outcome}"
+    def failure(error: Exception) -> R:
+        return kind(
+            status=Status.INCONCLUSIVE, reason=f"this point failed with {type(error).__name__}: {error}"
         )
-        if isinstance(outcome, Exception)
-        else outcome
-        for outcome, failure in zip(outcomes, failures)
-    ]
+
+    def started(point: T) -> Callable[[], R]:
+        try:
+            return start(point)
+        except Exception as error:
+            return partial(failure, error)
+
+    def finished(wait: Callable[[], R]) -> R:
+        try:
+            return wait()
+        except Exception as error:
+            return failure(error)
+
+    return [finished(wait) for wait in [started(point) for point in points]]

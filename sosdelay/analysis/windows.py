@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
-from sosdelay.analysis.frontier import Frontier, short_of
-from sosdelay.analysis.options import Options, positive, tolerance
-from sosdelay.analysis.question import Question, unstable
+from sosdelay.analysis.options import Options, tolerance
+from sosdelay.analysis.question import Question
 from sosdelay.analysis.results import WindowsResult
 from sosdelay.errors import ModelError
-from sosdelay.model.operators import rate_of
 from sosdelay.model.system import System
-from sosdelay.poly import Q, round_down
+from sosdelay.poly import Number, Q, positive, round_down
+from sosdelay.search.conclusion import Verdict, conclude
+from sosdelay.search.frontier import Frontier, short_of
+from sosdelay.search.prover import Prover
 from sosdelay.status import Status
-from sosdelay.witness import candidate_windows
 
 
 def stable_windows(
     system: System,
-    max_delay: Any,
+    max_delay: Number,
     *,
-    tol: float = 1e-3,
+    tol: Number = 1e-3,
     finite_gain: bool | None = None,
     **options: Unpack[Options],
 ) -> WindowsResult:
@@ -28,59 +29,72 @@ def stable_windows(
 
     Unlike `delay_margin`, this also finds those that do not start at zero. ``tol``, ``finite_gain``
     and the options are as there.
+
+    Returns
+    -------
+    WindowsResult
+        Its ``windows`` are proved, each by one of its ``certificates``.
     """
-    tol, cap = tolerance(tol), positive(max_delay, "max_delay")
+    resolution, cap = tolerance(tol), positive(max_delay, "max_delay")
     question = Question(system, finite_gain, options)
-    if len(question.loop.channels) != 1 or any(rate_of(delay) != 0 for delay in question.plant.delays):
+    task, prover = question.task, question.prover
+    if len(prover.loop.channels) != 1 or not all(delay.is_constant for delay in task.plant.delays):
         raise ModelError("stable_windows needs exactly one delay, and a constant one; use delay_margin")
-    everything = [(0.0, float(cap))]
-    candidates = tuple(
-        candidate_windows(question.plant, float(cap)) if question.has_witnesses else everything
-    )
-    if not candidates and (witness := question.instability(question.box(Q(0), cap))):
-        return question.deliver(WindowsResult, unstable(witness))
+    candidates = tuple(question.evidence.windows(float(cap)))
+    if not candidates and (witness := question.evidence.instability(task.box(Q(0), cap))):
+        return question.unstable(WindowsResult, witness)
 
     searches: list[list[Frontier]] = []
-    with question.searching():
+    with question.journal.searching():
         for lower, upper in candidates:
-            first = short_of(lower, tol) if lower else Q(0)
-            last = cap if upper >= float(cap) else short_of(upper, -tol)
-            middle = round_down((first + last) / 2)
-            for anchor in ([Q(0)] * (not lower) + [middle]) * (first < middle < last):
-                searches.append(
-                    [Frontier(question, anchor, end, tol) for end in (first, last) if end != anchor]
-                )
-                for frontier in searches[-1]:
+            first = short_of(lower, resolution) if lower else Q(0)
+            last = cap if upper >= float(cap) else short_of(upper, -resolution)
+            for anchor in _anchors(first, last):
+                frontiers = [
+                    Frontier(prover, anchor, end, resolution) for end in (first, last) if end != anchor
+                ]
+                searches.append(frontiers)
+                for frontier in frontiers:
                     frontier.run()
-                if any(frontier.progress for frontier in searches[-1]):
+                if any(frontier.progress for frontier in frontiers):
                     break
 
-    outcomes = []
-    for frontiers in searches:
-        if founds := [found for frontier in frontiers for _, pieces in frontier.progress for found in pieces]:
-            ends = [frontiers[0].anchor, *(frontier.reached for frontier in frontiers)]
-            fields = question.conclude(question.box(min(ends), max(ends)), founds)
-            outcomes.append(((float(min(ends)), float(max(ends))), fields))
-    shown = {window: fields for window, fields in outcomes if "certificate" in fields}
-    if not shown:
-        fields = outcomes[0][1] if outcomes else question.nothing_found(question.box(Q(0), Q(0)))
-        return question.deliver(WindowsResult, fields, candidates=candidates)
-    return question.deliver(
-        WindowsResult, _joined(list(shown.values())), windows=tuple(shown), candidates=candidates
+    verdicts = [_window(prover, frontiers) for frontiers in searches if any(f.progress for f in frontiers)]
+    if any(verdicts):
+        result = _joined([question.result(WindowsResult, verdict) for verdict in verdicts if verdict])
+    else:
+        failure = verdicts[0] if verdicts else question.nothing_found(task.box(Q(0), Q(0)))
+        result = question.result(WindowsResult, failure)
+    return question.deliver(replace(result, candidates=candidates))
+
+
+def _anchors(first: Q, last: Q) -> list[Q]:
+    """The delays from which to grow a window: zero if the candidate starts there, or else its middle."""
+    middle = round_down((first + last) / 2)
+    if not first < middle < last:
+        return []
+    return [middle] if first else [Q(0), middle]
+
+
+def _window(prover: Prover, frontiers: list[Frontier]) -> Verdict:
+    ends = [frontiers[0].anchor, *(frontier.reached for frontier in frontiers)]
+    founds = [found for frontier in frontiers for _, pieces in frontier.progress for found in pieces]
+    return conclude(prover, prover.task.box(min(ends), max(ends)), founds)
+
+
+def _joined(parts: list[WindowsResult]) -> WindowsResult:
+    """Several checked claims as one result, which is as weak as its weakest part."""
+    assumptions = tuple(dict.fromkeys(sentence for part in parts for sentence in part.assumptions))
+    certificates = tuple(part.certificate for part in parts if part.certificate)
+    intervals = (next(iter(certificate.claim.delays.values())) for certificate in certificates)
+    return replace(
+        parts[0],
+        status=Status.CONDITIONAL if assumptions else Status.PROVED,
+        assumptions=assumptions,
+        certificates=certificates,
+        windows=tuple((float(lower), float(upper)) for lower, upper in intervals),
+        reason="; ".join(dict.fromkeys(part.reason for part in parts)),
+        method="; ".join(dict.fromkeys(part.method for part in parts)),
+        history_bound=min((part.history_bound for part in parts if part.history_bound), default=None),
+        energy_bound=min((part.energy_bound for part in parts if part.energy_bound), default=None),
     )
-
-
-def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    """The fields of several checked claims as those of one result: each is as weak as its weakest part."""
-    assumptions = tuple(dict.fromkeys(sentence for part in parts for sentence in part["assumptions"]))
-    return {
-        "status": Status.CONDITIONAL if assumptions else Status.PROVED,
-        "assumptions": assumptions,
-        "certificate": parts[0]["certificate"],
-        "certificates": tuple(part["certificate"] for part in parts),
-        **{key: "; ".join(dict.fromkeys(part[key] for part in parts)) for key in ("reason", "method")},
-        **{
-            key: parts[0][key] and min(part[key] for part in parts)
-            for key in ("history_bound", "energy_bound")
-        },
-    }

@@ -1,1 +1,1 @@
-"""Certificates: their contents, their file format and the exact checker. Imports no solver."""
+"""The certificate as users hold and see it."""

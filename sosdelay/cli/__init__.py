@@ -8,7 +8,6 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import sosdelay as sd
 from sosdelay.cli.arguments import parser
@@ -35,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return NOT_SHOWN
 
 
-def _show(args: argparse.Namespace, data: Any, text: object) -> None:
+def _show(args: argparse.Namespace, data: object, text: object) -> None:
     print(json.dumps(data, allow_nan=False) if args.json else text, flush=True)
 
 
@@ -47,18 +46,20 @@ def _list(args: argparse.Namespace) -> int:
 
 
 def _verify(args: argparse.Namespace) -> int:
-    from sosdelay.certificate.wording import describe
+    from sosdelay.model.equations import equations
+    from sosdelay.proof.statement import describe
 
     certificate = sd.Certificate.load(args.file)
     report, claim = certificate.verify(), describe(certificate._record)
     status = str(report.status) if report else "rejected"
     data = {"status": status, "claim": claim, "reason": report.reason, "assumptions": report.assumptions}
-    _show(args, data, f"{report}\n  claim: {claim}\n{certificate.system}" if report else report)
+    system = equations(certificate._record.plant, whole=True).text()
+    _show(args, data | {"system": system}, f"{report}\n  claim: {claim}\n{system}" if report else report)
     return SHOWN if report else NOT_SHOWN
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from sosdelay.cli import reproduce
+    from sosdelay.paper import reproduce
 
     data = reproduce.run(args.out, args.solver, sys.stderr.isatty())
     _show(args, data, reproduce.render(data))

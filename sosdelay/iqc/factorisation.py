@@ -1,13 +1,13 @@
 """The two factorisations ``Pi = Psi~ M Psi`` of the paper's appendix, in floating point."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from sosdelay.errors import ModelError
 from sosdelay.iqc.models import state_space
+from sosdelay.model.transfer import LinearModel
 
 TOLERANCE = 1e-7
 
@@ -38,7 +38,7 @@ class Factorisation:
         return tuple(part.round(digits - int(np.ceil(np.log10(top)))) for part, top in zip(parts, largest))
 
 
-def stable_part(Pi: Any) -> Factorisation:
+def stable_part(Pi: LinearModel) -> Factorisation:
     """Factorise a multiplier through its stable part. The factor is tall, and in general not hard.
 
     Parameters
@@ -63,7 +63,7 @@ def stable_part(Pi: Any) -> Factorisation:
     return Factorisation(A, B, identity[:, :n], identity[:, n:], np.block([[np.zeros((n, n)), C.T], [C, D]]))
 
 
-def j_spectral(Pi: Any) -> Factorisation:
+def j_spectral(Pi: LinearModel) -> Factorisation:
     """Factorise a multiplier with a square Psi that is stable and has a stable inverse.
 
     The factorisation exists, and is hard, whenever ``Pi11 > 0 > Pi22`` at all frequencies.
@@ -124,7 +124,7 @@ def _riccati_gain(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) ->
     return gain
 
 
-def _stable_part(Pi: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _stable_part(Pi: LinearModel) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """(A, B, C, D) such that ``Pi = G + G~ + D`` for the stable ``G = C (sI - A)^-1 B``."""
     A, B, C, D = (part.astype(float) for part in state_space(Pi, "Pi"))
     if D.shape[0] != D.shape[1] or not D.size:
@@ -169,5 +169,5 @@ def _modal(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> tuple[np.ndarray, np.
     return A * gains / gains[:, None], B / gains[:, None], C * gains
 
 
-def _value(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: Any, omega: float) -> np.ndarray:
+def _value(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray | float, omega: float) -> np.ndarray:
     return C @ np.linalg.solve(1j * omega * np.eye(len(A)) - A, B) + D

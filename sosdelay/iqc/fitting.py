@@ -1,25 +1,30 @@
 """The paper's way to a rational multiplier: fit the disk's centre, then grow its radius until it covers."""
 
-from types import SimpleNamespace
-from typing import Any
-
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
+from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from sosdelay.errors import ModelError
 from sosdelay.iqc.factorisation import j_spectral
-from sosdelay.iqc.filtered import SpectralFactor
-from sosdelay.iqc.filters import polynomial
 from sosdelay.iqc.geometry import ideal_pi3
+from sosdelay.iqc.multipliers import SpectralFactor
+from sosdelay.model.transfer import TransferMatrix
 from sosdelay.poly import Q
+from sosdelay.proof.constraints.filters import polynomial
+from sosdelay.proof.timing import DelayLine
 
 MAX_ORDER = 6
 _CORNER = np.pi
 """Where the delay's arc becomes a half circle. Powers are taken of omega tau over this, to keep them tame."""
 
 
-def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: int = 3) -> SpectralFactor:
+def fit(
+    omega_tau: ArrayLike | None = None,
+    centre: ArrayLike | None = None,
+    radius: ArrayLike | None = None,
+    order: int = 3,
+) -> SpectralFactor:
     """A rational multiplier for constant delays, from the disks that it should resemble.
 
     The centre is fitted by least squares; it need not be stable. A linear program then finds a tight
@@ -49,8 +54,8 @@ def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: in
 
     Examples
     --------
-    >>> fit().assumptions(0)
-    []
+    >>> fit(order=2).response(1, 1).shape
+    (2, 2)
     """
     if isinstance(order, bool) or not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
         raise ModelError(f"order is {order!r}; give an integer from 1 to {MAX_ORDER}")
@@ -67,12 +72,14 @@ def fit(omega_tau: Any = None, centre: Any = None, radius: Any = None, order: in
             factor = SpectralFactor(*j_spectral(_multiplier(num, den, _fit_pi11(grid, floor, den))).rounded())
         except ModelError:
             continue
-        if not factor.assumptions(Q(0)):
+        if not factor.assumptions(DelayLine("tau", Q(0))):
             return factor
     raise ModelError(f"no multiplier of order {order} was proved from these data; try another order")
 
 
-def _data(omega_tau: Any, centre: Any, radius: Any, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _data(
+    omega_tau: ArrayLike | None, centre: ArrayLike | None, radius: ArrayLike | None, order: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The data as arrays, in order of frequency."""
     if omega_tau is None and (centre is not None or radius is not None):
         raise ModelError("centre and radius need their frequencies; give omega_tau too")
@@ -142,9 +149,9 @@ def _fit_pi11(omega: np.ndarray, floor: np.ndarray, den: np.ndarray) -> np.ndarr
     return coefficients[::-1]
 
 
-def _multiplier(num: np.ndarray, den: np.ndarray, pi11: np.ndarray) -> SimpleNamespace:
+def _multiplier(num: np.ndarray, den: np.ndarray, pi11: np.ndarray) -> TransferMatrix:
     """Pi as a transfer matrix. Exact products let its entries share their poles exactly."""
     n, d, mirror, one = polynomial(*num), polynomial(*den), polynomial(-1, 0), polynomial(1)
     sides = [[polynomial(*pi11), n(mirror)], [n, -one]], [[d * d(mirror), d(mirror)], [d, one]]
     nums, dens = ([[p.coeffs()[::-1] or [Q(0)] for p in row] for row in side] for side in sides)
-    return SimpleNamespace(num_list=nums, den_list=dens)
+    return TransferMatrix(nums, dens)

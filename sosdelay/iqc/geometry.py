@@ -6,16 +6,18 @@ import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import Multiplier
+from sosdelay.iqc.multipliers import Multiplier
+from sosdelay.iqc.named import resolve
 
 
 @dataclass(frozen=True)
-class Region:
+class NyquistSet:
     """A closed set of values of ``w / v``.
 
     Attributes
@@ -65,7 +67,7 @@ class Combination:
         for weight, multiplier in pairs:
             if not 0 <= weight < math.inf:
                 raise ModelError(f"the weight of {multiplier} is {weight}; give a finite one of zero or more")
-        object.__setattr__(self, "terms", tuple((weight, _resolved(each)) for weight, each in pairs))
+        object.__setattr__(self, "terms", tuple((weight, resolve(each)) for weight, each in pairs))
 
     def response(self, omega: float, delay: float, rate: float = 0) -> np.ndarray:
         """The 2 by 2 Hermitian matrix at a frequency, on v and the loop-shifted w."""
@@ -75,7 +77,7 @@ class Combination:
         return " + ".join(f"{weight:.4g} {each}" for weight, each in self.terms)
 
 
-def region(Pi: Any) -> Region:
+def region(Pi: ArrayLike) -> NyquistSet:
     """The z for which ``(1, z)* Pi (1, z) >= 0``.
 
     The paper's Lemma 1 misprints the exterior: with pi22 = 1 its centre is ``-pi21``, and its squared
@@ -85,6 +87,10 @@ def region(Pi: Any) -> Region:
     ----------
     Pi : array_like
         A 2 by 2 Hermitian matrix.
+
+    Returns
+    -------
+    NyquistSet
 
     Raises
     ------
@@ -113,17 +119,17 @@ def region(Pi: Any) -> Region:
         centre = -pi21 / pi22
         square = abs(centre) ** 2 - pi11 / pi22
         if pi22 > 0 or square * pi22 <= noise:
-            return Region("exterior" if pi22 > 0 else "disk", centre, math.sqrt(max(square, 0)))
+            return NyquistSet("exterior" if pi22 > 0 else "disk", centre, math.sqrt(max(square, 0)))
     elif pi21:
-        return Region("half-plane", normal=pi21 / abs(pi21), offset=-pi11 / (2 * abs(pi21)))
+        return NyquistSet("half-plane", normal=pi21 / abs(pi21), offset=-pi11 / (2 * abs(pi21)))
     elif pi11 >= 0:
-        return Region("exterior")
+        return NyquistSet("exterior")
     raise ModelError("Pi is negative for every w / v, so no operator meets it; check the sign of pi11")
 
 
 def region_at(
     multiplier: Multiplier | Combination | str, omega: float, delay: float, rate: float = 0
-) -> Region:
+) -> NyquistSet:
     """The region that a multiplier allows for ``exp(-j omega tau) - 1``.
 
     Parameters
@@ -136,14 +142,24 @@ def region_at(
     rate : float, optional
         The bound on the delay's rate. Above zero the region is only a picture, as the constraint then
         holds for the integral over all frequencies and not at each one.
+
+    Returns
+    -------
+    NyquistSet
     """
     _angle(omega, delay)
-    source = multiplier if isinstance(multiplier, Combination) else _resolved(multiplier)
+    source = multiplier if isinstance(multiplier, Combination) else resolve(multiplier)
     return region(source.response(omega, delay, rate))
 
 
 def ideal_pi2(omega: float, delay: float) -> np.ndarray:
-    """The smallest disk about the origin that covers every delay up to ``delay``, as a multiplier."""
+    """The smallest disk about the origin that covers every delay up to ``delay``.
+
+    Returns
+    -------
+    ndarray
+        The 2 by 2 multiplier at this frequency.
+    """
     return np.array([[abs(_farthest(omega, delay)) ** 2, 0], [0, -1]], complex)
 
 
@@ -151,6 +167,11 @@ def ideal_pi3(omega: float, delay: float) -> np.ndarray:
     """The smallest disk that covers every delay up to ``delay``, as a multiplier.
 
     Up to ``omega * delay = pi`` its diameter runs from 0 to ``exp(-j omega delay) - 1``. Then it is pi1.
+
+    Returns
+    -------
+    ndarray
+        The 2 by 2 multiplier at this frequency.
     """
     centre = _farthest(omega, delay) / 2
     return np.array([[0, centre.conjugate()], [centre, -1]])
@@ -165,9 +186,3 @@ def _angle(omega: float, delay: float) -> float:
     if not (math.isfinite(omega) and 0 <= delay < math.inf):
         raise ModelError(f"omega is {omega} and delay is {delay}; give finite numbers, with delay >= 0")
     return omega * delay
-
-
-def _resolved(multiplier: Multiplier | str) -> Multiplier:
-    from sosdelay.iqc.registry import resolve
-
-    return multiplier if isinstance(multiplier, Multiplier) else resolve(multiplier)

@@ -1,1 +1,1 @@
-"""Systems: what users write, and its exact form. Only `system`, `parse` and `applied` need sympy."""
+"""Models as users write them, in sympy, numpy or python-control, and their way to an exact plant."""

@@ -1,40 +1,55 @@
-"""A plant as its equations, for people to read."""
+"""A plant as its equations, for people to read. Every number is exact."""
 
 from sosdelay.display import Table, few, shortened
-from sosdelay.model.operators import Grid, NormBounded, points_of, rate_of
-from sosdelay.model.plant import Plant, Uncertainty
-from sosdelay.poly import ONE, Poly, Q, decimal, exact
+from sosdelay.poly import ONE, Poly, decimal
+from sosdelay.proof.names import quoted
+from sosdelay.proof.plant import Plant
+
+_MOST_STATES, _MOST_OUTPUTS = 12, 6
 
 
-def equations(plant: Plant) -> Table:
+def equations(plant: Plant, whole: bool = False) -> Table:
+    """Unless ``whole``, long equations and long lists are cut, and marked so."""
+    labels = variable_labels(plant)
+
+    def text(poly: Poly) -> str:
+        return poly.text(label=labels.__getitem__)
+
     def ratio(numerator: Poly, denominator: Poly) -> str:
-        return shortened(f"= {numerator}" if denominator == ONE else f"= ({numerator}) / ({denominator})")
+        return (
+            f"= {text(numerator)}" if denominator == ONE else f"= ({text(numerator)}) / ({text(denominator)})"
+        )
 
-    derivatives = [(f"{x}'", ratio(f, plant.denominator)) for x, f in zip(plant.states, plant.dynamics)]
+    derivatives = [
+        (f"{labels[x]}'", ratio(f, plant.denominator)) for x, f in zip(plant.states, plant.dynamics)
+    ]
     outputs = [("output", ratio(e, plant.output_denominator)) for e in plant.outputs]
-    rows = few(derivatives, 12, "states") + few(outputs, 6, "outputs")
-    rows += [(u.name, _uncertainty(u)) for u in plant.uncertainties]
+    if not whole:
+        derivatives, outputs = (
+            few(derivatives, _MOST_STATES, "states"),
+            few(outputs, _MOST_OUTPUTS, "outputs"),
+        )
+    rows = derivatives + outputs
+    rows += [(labels[u.name], f"= {u} of {text(u.argument)}") for u in plant.uncertainties]
     if plant.inputs:
-        rows.append(("inputs", shortened(", ".join(plant.inputs))))
-    rows += [(delay.name, f"a delay, {movement(rate_of(delay))}") for delay in plant.delays]
-    for name, interval in plant.parameters.items():
-        points = ", ".join(map(decimal, points_of(interval)))
-        where = f"on the grid {points}" if isinstance(interval, Grid) else f"in [{points}]"
-        rows.append((name, f"{where}, {movement(rate_of(interval))}"))
+        rows.append(("inputs", ", ".join(labels[name] for name in plant.inputs)))
+    rows += [(quoted(delay.name), f"a delay, {delay.movement}") for delay in plant.delays]
+    for name, parameter in plant.parameters.items():
+        points = ", ".join(decimal(point, "EXACT") for point in parameter.points)
+        where = f"on the grid {points}" if parameter.is_grid else f"in [{points}]"
+        rows.append((labels[name], f"{where}, {parameter.movement}"))
     if any(plant.equilibrium):
-        point = ", ".join(f"{x} = {decimal(value)}" for x, value in zip(plant.states, plant.equilibrium))
-        rows.append(("equilibrium", shortened(point)))
-    return Table(f"System of {len(plant.states)} state{'s' * (len(plant.states) > 1)}", rows)
+        point = (
+            f"{labels[x]} = {decimal(value, 'EXACT')}" for x, value in zip(plant.states, plant.equilibrium)
+        )
+        rows.append(("equilibrium", ", ".join(point)))
+    title = "System of 1 state" if len(plant.states) == 1 else f"System of {len(plant.states)} states"
+    return Table(title, rows if whole else [(label, shortened(value)) for label, value in rows])
 
 
-def movement(rate: Q | None) -> str:
-    if rate is None:
-        return "varying at any rate"
-    return f"varying at a rate up to {decimal(rate, 'FLOOR')}" if rate else "constant"
-
-
-def _uncertainty(uncertainty: Uncertainty) -> str:
-    operator = uncertainty.operator
-    if isinstance(operator, NormBounded):
-        return f"= NormBounded({decimal(exact(operator.gain, 'the gain'))}) of {uncertainty.argument}"
-    return f"= Sector({', '.join(map(decimal, points_of(operator)))}) of {uncertainty.argument}"
+def variable_labels(plant: Plant) -> dict[str, str]:
+    """How each variable prints. Quotes keep a name from passing for a formula."""
+    labels = {name: quoted(name) for name in plant.sources}
+    return labels | {
+        echo.name: f"{labels[echo.source]}(t - {quoted(echo.delay.name)})" for echo in plant.echoes
+    }

@@ -3,40 +3,59 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Self
 from uuid import uuid4
 
+import sympy as sp
+
 from sosdelay.errors import ModelError
-from sosdelay.poly import Q, exact, exact_bound
-
-
-def check_name(name: Any, what: str) -> None:
-    if not (isinstance(name, str) and name and name.isprintable()):
-        raise ModelError(f"the name of {what} is {name!r}; give a string of printable characters")
+from sosdelay.model.applied import Signal, apply
+from sosdelay.poly import Number, Poly, Q, exact, exact_bound
+from sosdelay.proof.operators import GainBound, SectorBound, Uncertainty
+from sosdelay.proof.timing import DelayLine, Parameter
 
 
 @dataclass(frozen=True)
-class Operator:
-    """Something that a model applies to a signal."""
+class Handle:
+    """An operator as users hold it: something that they apply to a signal."""
 
     # Two operators with equal settings are still two: sympy must not cancel one against the other.
     _token: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False, compare=False)
 
-    def __call__(self, signal: Any, *extra: Any) -> Any:
-        """Apply to an expression, or to each entry of a matrix, array or list of them."""
-        from sosdelay.model.applied import apply
+    def __call__(self, signal: Signal, *extra: object) -> sp.Expr:
+        """Apply to an expression, or to each entry of a matrix, array or list of them.
 
+        Returns
+        -------
+        sympy.Expr
+            Or a matrix or array of them, in the shape of ``signal``.
+        """
         if extra:
             raise ModelError(
                 f"{self} takes one signal; put several in a list, and give a delay's value to the analysis"
             )
         return apply(self, signal)
 
+    _takes_vectors = True
+
+    def _head(self) -> str:
+        """How it prints in an expression."""
+        return repr(self)
+
+    def _latex_head(self) -> tuple[str, str]:
+        """Its symbol in LaTeX, and the plain text of its subscript."""
+        return rf"\mathrm{{{type(self).__name__}}}", ", ".join(map(str, self._numbers()))
+
+    def _numbers(self) -> tuple[Number, ...]:
+        return ()
+
 
 @dataclass(frozen=True)
-class Delay(Operator):
-    """A time delay, callable on any polynomial expression.
+class Delay(Handle):
+    """A time delay, callable on any expression. A copy is the same delay.
 
     Parameters
     ----------
@@ -48,75 +67,120 @@ class Delay(Operator):
     """
 
     name: str = "tau"
-    rate: Any = 0
+    rate: Number = 0
 
     def __post_init__(self) -> None:
-        check_name(self.name, "a Delay")
-        exact_bound(self.rate, f"the rate of delay {self.name}")
+        self._exact()
+
+    def _exact(self) -> DelayLine:
+        return DelayLine(self.name, exact_bound(self.rate, f"the rate of delay {self.name}"))
+
+    def _head(self) -> str:
+        return f"delay[{self.name}]"
+
+    def _latex_head(self) -> tuple[str, str]:
+        return r"\mathcal{D}", self.name
 
 
 @dataclass(frozen=True)
-class Sector(Operator):
-    """A static nonlinearity, possibly time-varying, between ``lower * v`` and ``upper * v``."""
+class Unknown(Handle, ABC):
+    """An operator of which only a bound is known.
 
-    lower: Any
-    upper: Any
+    Each copy is a new one. Were it the same, its terms could cancel those of the original, and a claim
+    would be about a system that is easier than the one meant.
+    """
 
-    def __post_init__(self) -> None:
-        _check_ends(self.lower, self.upper, "Sector")
+    _ancestors: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
+    """The tokens that it had before each pickling, newest first. An option still finds it by those."""
+
+    @abstractmethod
+    def _exact(self, name: str, argument: Poly) -> Uncertainty: ...
+
+    def __copy__(self) -> Self:
+        return replace(self)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return replace(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        vars(self).update(_token=uuid4().hex, _ancestors=(self._token, *self._ancestors))
 
 
 @dataclass(frozen=True)
-class NormBounded(Operator):
-    """A scalar causal uncertainty that starts at rest and has an L2 gain of at most ``gain``."""
+class Sector(Unknown):
+    """Any static nonlinearity, possibly time-varying, between ``lower * v`` and ``upper * v``."""
 
-    gain: Any
+    lower: Number
+    upper: Number
+
+    def __post_init__(self) -> None:
+        _ends(self.lower, self.upper, "Sector")
+
+    def _exact(self, name: str, argument: Poly) -> Uncertainty:
+        return SectorBound(name, argument, *_ends(self.lower, self.upper, "Sector"), origin=self._token)
+
+    def _numbers(self) -> tuple[Number, ...]:
+        return self.lower, self.upper
+
+
+@dataclass(frozen=True)
+class NormBounded(Unknown):
+    """Any scalar causal operator that starts at rest and has an L2 gain of at most ``gain``."""
+
+    gain: Number
+    _takes_vectors = False
 
     def __post_init__(self) -> None:
         if exact(self.gain, "the gain of NormBounded") <= 0:
             raise ModelError(f"the gain of NormBounded is {self.gain}; give a positive number")
+
+    def _exact(self, name: str, argument: Poly) -> Uncertainty:
+        return GainBound(name, argument, exact(self.gain, "the gain"), origin=self._token)
+
+    def _numbers(self) -> tuple[Number, ...]:
+        return (self.gain,)
 
 
 @dataclass(frozen=True)
 class Range:
     """The interval of a scheduling parameter, and a bound on its rate. ``rate=0`` is an unknown constant."""
 
-    lower: Any
-    upper: Any
-    rate: Any = math.inf
+    lower: Number
+    upper: Number
+    rate: Number = math.inf
 
     def __post_init__(self) -> None:
-        _check_ends(self.lower, self.upper, "Range")
-        exact_bound(self.rate, "the rate of a Range")
+        self._exact()
+
+    def _exact(self) -> Parameter:
+        return Parameter(
+            _ends(self.lower, self.upper, "Range"), exact_bound(self.rate, "the rate of a Range")
+        )
 
 
 @dataclass(frozen=True)
 class Grid:
     """A scheduling parameter that is checked at these points only. Results on it are ``conditional``."""
 
-    points: Any
-    rate: Any = math.inf
+    points: Iterable[Number]
+    rate: Number = math.inf
 
     def __post_init__(self) -> None:
         if isinstance(self.points, str) or not hasattr(self.points, "__iter__"):
             raise ModelError(f"the points of a Grid are {self.points!r}; give a list of numbers")
         object.__setattr__(self, "points", tuple(self.points))
-        if len(points_of(self)) < 2:
+        self._exact()
+
+    def _exact(self) -> Parameter:
+        points = tuple(sorted({exact(point, "a point of a Grid") for point in self.points}))
+        if len(points) < 2:
             raise ModelError(f"the Grid {self.points} has under two distinct points; add more")
-        exact_bound(self.rate, "the rate of a Grid")
+        return Parameter(points, exact_bound(self.rate, "the rate of a Grid"), is_grid=True)
 
 
-def _check_ends(lower: Any, upper: Any, kind: str) -> None:
-    if exact(lower, f"the lower end of a {kind}") >= exact(upper, f"the upper end of a {kind}"):
+def _ends(lower: Number, upper: Number, kind: str) -> tuple[Q, Q]:
+    ends = exact(lower, f"the lower end of a {kind}"), exact(upper, f"the upper end of a {kind}")
+    if ends[0] >= ends[1]:
         raise ModelError(f"{kind}({lower}, {upper}) has no width; give the lower end first, below the upper")
-
-
-def points_of(interval: Range | Grid | Sector) -> tuple[Q, ...]:
-    """The ends of a range or sector, or the points of a grid, exact and in order."""
-    points = interval.points if isinstance(interval, Grid) else (interval.lower, interval.upper)
-    return tuple(sorted({exact(point, "a point of a Grid") for point in points}))
-
-
-def rate_of(varying: Delay | Range | Grid) -> Q | None:
-    """The exact rate bound; ``None`` if there is none."""
-    return exact_bound(varying.rate, "a rate")
+    return ends

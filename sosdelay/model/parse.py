@@ -1,23 +1,25 @@
 """From a user's sympy expressions to a `Plant`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
 from sosdelay.errors import ModelError
 from sosdelay.model.applied import Applied
-from sosdelay.model.operators import Delay, Grid, Range, Sector, points_of, rate_of
-from sosdelay.model.plant import Plant, Uncertainty, echo_name
+from sosdelay.model.handles import Handles
+from sosdelay.model.operators import Delay, Grid, Range, Sector, Unknown
 from sosdelay.poly import ONE, Names, Poly, Q, exact, total
+from sosdelay.proof.operators import Echo, Uncertainty
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.timing import Parameter
 from sosdelay.symbolic import entries, expression, from_sympy
 
 
-def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:
+def _pairs(mapping: object, what: str, example: str) -> list[tuple[object, object]]:
     """The items of ``mapping``, where a vector of keys may map to a vector of values."""
     if not isinstance(mapping, Mapping):
         raise ModelError(f"{what} is a {type(mapping).__name__}; give a dict such as {example}")
-    pairs: list[tuple[Any, Any]] = []
+    pairs: list[tuple[object, object]] = []
     for key, value in mapping.items():
         if isinstance(key, tuple | sp.MatrixBase):
             keys, values = entries(key), entries(value)
@@ -29,13 +31,13 @@ def _pairs(mapping: Any, what: str, example: str) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def _symbol(value: Any, role: str) -> sp.Symbol:
+def _symbol(value: object, role: str) -> sp.Symbol:
     if not isinstance(value, sp.Symbol):
         raise ModelError(f"the {role} {value!r} is not a sympy symbol; make one with sympy.symbols")
     return value
 
 
-def _range(symbol: sp.Symbol, value: Any) -> Range | Grid:
+def _range(symbol: sp.Symbol, value: object) -> Range | Grid:
     if isinstance(value, Range | Grid):
         return value
     if len(ends := entries(value)) != 2:
@@ -44,9 +46,9 @@ def _range(symbol: sp.Symbol, value: Any) -> Range | Grid:
 
 
 def parse(
-    dynamics: Any, inputs: Any, outputs: Any, parameters: Any, equilibrium: Any
-) -> tuple[Plant, dict[str, sp.Symbol]]:
-    """The checked plant, and the user's symbol for each name."""
+    dynamics: object, inputs: object, outputs: object, parameters: object, equilibrium: object
+) -> tuple[Plant, Handles]:
+    """The checked plant, and the user's object for each name."""
     equations = [(_symbol(x, "state"), f) for x, f in _pairs(dynamics, "dynamics", "{x: -x}")]
     states = [x for x, _ in equations]
     input_symbols = [_symbol(d, "input") for d in entries(inputs)]
@@ -59,7 +61,7 @@ def parse(
         raise ModelError(f"equilibrium names {strangers[0]!r}, which is not a state; use the states' symbols")
 
     symbols = [*states, *input_symbols, *ranges]
-    reader = _Reader(symbols, {rho.name: value for rho, value in ranges.items()})
+    reader = _Reader(symbols, {rho.name: value._exact() for rho, value in ranges.items()})
     derivatives, denominator = reader.clear([reader.read(f, f"the derivative of {x}") for x, f in equations])
     measured, output_denominator = reader.clear([reader.read(e, "an output") for e in entries(outputs)])
     plant = Plant(
@@ -69,30 +71,38 @@ def parse(
         inputs=tuple(d.name for d in input_symbols),
         outputs=measured,
         parameters=reader.parameters,
-        delays=tuple(sorted(reader.delays.values(), key=lambda delay: delay.name)),
+        delays=tuple(
+            sorted((delay._exact() for delay in reader.delays.values()), key=lambda delay: delay.name)
+        ),
+        echoes=tuple(reader.echoes),
         uncertainties=tuple(reader.uncertainties.values()),
         denominator=denominator,
         output_denominator=output_denominator,
     )
-    return plant.checked(), {symbol.name: symbol for symbol in symbols}
+    return plant.checked(), Handles(
+        {symbol.name: symbol for symbol in symbols},
+        {delay.name: delay for delay in reader.delays.values()},
+        reader.unknowns,
+        {rho.name: value for rho, value in ranges.items()},
+    )
 
 
 class _Reader:
     """Expands expressions, pushing each delay down to the variables under it."""
 
-    def __init__(self, symbols: Sequence[sp.Symbol], parameters: dict[str, Range | Grid]) -> None:
+    def __init__(self, symbols: Sequence[sp.Symbol], parameters: dict[str, Parameter]) -> None:
         self.symbols = set(symbols)
         self.parameters = parameters
         self.names = Names(symbol.name for symbol in symbols)
         self.delays: dict[str, Delay] = {}
         self.uncertainties: dict[tuple[str, Poly], Uncertainty] = {}
         self.reciprocals: dict[Poly, str] = {}  # stand-ins for 1 / polynomial, until `clear`
-        self.centre: dict[str, Q] = {}  # of each parameter and each of its echoes
-        for name, interval in parameters.items():
-            points = points_of(interval)
-            self.centre[name] = (points[0] + points[-1]) / 2
+        self.unknowns: dict[str, Unknown] = {}
+        self.echoes: set[Echo] = set()
+        # The middle of the range of each parameter, and of each of its echoes.
+        self.centre = {name: parameter.middle for name, parameter in parameters.items()}
 
-    def read(self, value: Any, what: str, under: Delay | None = None) -> Poly:
+    def read(self, value: object, what: str, under: Delay | None = None) -> Poly:
         def leaf(node: sp.Expr) -> Poly | None:
             if node.is_Symbol:
                 return self._variable(self._declared(node, what), under)
@@ -117,12 +127,13 @@ class _Reader:
         )
 
     def _variable(self, name: str, under: Delay | None) -> Poly:
-        if under is None or (name in self.parameters and rate_of(self.parameters[name]) == 0):
+        if under is None or (name in self.parameters and self.parameters[name].is_constant):
             return Poly.variable(name)
-        echo = echo_name(name, under.name)
+        echo = Echo(name, under._exact())
+        self.echoes.add(echo)
         if name in self.centre:
-            self.centre[echo] = self.centre[name]
-        return Poly.variable(echo)
+            self.centre[echo.name] = self.centre[name]
+        return Poly.variable(echo.name)
 
     def _applied(self, node: Applied, what: str, under: Delay | None) -> Poly:
         operator, signal = node.args[0].operator, node.args[1]
@@ -139,7 +150,8 @@ class _Reader:
         key = (operator._token, argument)
         if key not in self.uncertainties:
             name = self.names.fresh("phi" if isinstance(operator, Sector) else "Delta")
-            self.uncertainties[key] = Uncertainty(name, operator, argument)
+            self.uncertainties[key] = operator._exact(name, argument)
+            self.unknowns[name] = operator
         return self._variable(self.uncertainties[key].name, under)
 
     def _reciprocal(self, poly: Poly) -> Poly | None:

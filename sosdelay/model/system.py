@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import sympy as sp
 
 from sosdelay.display import Displayed, Table
 from sosdelay.errors import ModelError
 from sosdelay.model import statespace
+from sosdelay.model.applied import Signal
 from sosdelay.model.equations import equations
+from sosdelay.model.expressions import Expressions
+from sosdelay.model.handles import Handles
 from sosdelay.model.operators import Delay, Grid, Range
 from sosdelay.model.parse import parse
-from sosdelay.model.plant import Plant
-from sosdelay.poly import Poly
-from sosdelay.symbolic import rational, to_sympy
+from sosdelay.model.transfer import LinearModel, MatrixLike
+from sosdelay.poly import Number
+from sosdelay.proof.plant import Plant
+from sosdelay.symbolic import rational
+
+Symbols: TypeAlias = sp.Symbol | Sequence[sp.Symbol] | sp.MatrixBase
+"""One symbol, or a vector of them."""
 
 
 class System(Displayed):
@@ -43,103 +50,131 @@ class System(Displayed):
     (x,)
     """
 
-    __slots__ = ("_plant", "_symbols")
+    __slots__ = ("_handles", "_plant")
     _plant: Plant
-    _symbols: dict[str, sp.Symbol]
+    _handles: Handles
 
     def __init__(
         self,
-        dynamics: Mapping[Any, Any],
+        dynamics: Mapping[Symbols, Signal],
         *,
-        inputs: Any = (),
-        outputs: Any = (),
-        parameters: Mapping[Any, Any] | None = None,
-        equilibrium: Mapping[Any, Any] | None = None,
+        inputs: Symbols = (),
+        outputs: Signal = (),
+        parameters: Mapping[sp.Symbol, Range | Grid | Sequence[Number]] | None = None,
+        equilibrium: Mapping[Symbols, Signal] | None = None,
     ) -> None:
         self._fill(*parse(dynamics, inputs, outputs, parameters, equilibrium))
 
-    def _fill(self, plant: Plant, symbols: Mapping[str, sp.Symbol]) -> None:
-        names = (*plant.states, *plant.inputs, *plant.parameters)
+    def _fill(self, plant: Plant, handles: Handles) -> None:
         object.__setattr__(self, "_plant", plant)
-        object.__setattr__(self, "_symbols", {name: symbols.get(name, sp.Symbol(name)) for name in names})
+        object.__setattr__(self, "_handles", handles.completed(plant))
 
     @staticmethod
     def linear(
-        A: Any, Ad: Any, B: Any = None, C: Any = None, D: Any = None, *, delay: Delay | None = None
+        A: MatrixLike,
+        Ad: MatrixLike,
+        B: MatrixLike | None = None,
+        C: MatrixLike | None = None,
+        D: MatrixLike | None = None,
+        *,
+        delay: Delay | None = None,
     ) -> System:
         """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists.
 
         If ``Ad`` is a computed product, such as ``B @ K``, whose rank is full only through round-off,
         it is read as a matrix of the low rank that is within round-off of it.
+
+        Returns
+        -------
+        System
+            Its states are x1, x2 and so on, or x if there is one.
         """
-        return system_of(statespace.linear(A, Ad, B, C, D, delay))
+        delay = statespace.given_delay(delay)
+        return _with_delay(statespace.linear(A, Ad, B, C, D, delay._exact()), delay)
 
     @staticmethod
-    def from_loop(L: Any, *, delay: Delay | None = None) -> System:
-        """The classical loop ``e = d - L e(t - tau)`` round a python-control or scipy.signal model."""
-        return system_of(statespace.from_loop(L, delay))
+    def from_loop(L: LinearModel, *, delay: Delay | None = None) -> System:
+        """The classical loop ``e = d - L e(t - tau)`` round a python-control or scipy.signal model.
+
+        Returns
+        -------
+        System
+            With the input d and the output e.
+        """
+        delay = statespace.given_delay(delay)
+        return _with_delay(statespace.from_loop(L, delay._exact()), delay)
 
     @staticmethod
-    def tabulated(table: Mapping[Any, Any], *, rate: Any = math.inf, delay: Delay | None = None) -> System:
+    def tabulated(
+        table: Mapping[statespace.N, Sequence[MatrixLike]],
+        *,
+        rate: Number = math.inf,
+        delay: Delay | None = None,
+    ) -> System:
         """An LPV plant from ``{parameter value: (A, Ad, B, C, D)}``, where B, C and D are optional.
 
-        The parameter is a `Grid` over the table's values, so results are ``conditional``.
+        Returns
+        -------
+        System
+            Its parameter rho is a `Grid` over the table's values, so results are ``conditional``.
         """
-        return system_of(statespace.tabulated(table, rate, delay))
+        delay = statespace.given_delay(delay)
+        return _with_delay(statespace.tabulated(table, rate, delay._exact()), delay)
 
     def linearize(self) -> System:
-        """The linearisation at the equilibrium. Its states and outputs are deviations from it."""
-        return system_of(self._plant.linearized(), self._symbols)
+        """The linearisation at the equilibrium.
+
+        Returns
+        -------
+        System
+            Its states and outputs are deviations from the equilibrium.
+        """
+        return system_of(self._plant.linearized(), self._handles)
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:
-        return tuple(self._symbols[name] for name in self._plant.states)
+        return tuple(self._handles.symbols[name] for name in self._plant.states)
 
     @property
     def inputs(self) -> tuple[sp.Symbol, ...]:
-        return tuple(self._symbols[name] for name in self._plant.inputs)
+        return tuple(self._handles.symbols[name] for name in self._plant.inputs)
 
     @property
     def outputs(self) -> tuple[sp.Expr, ...]:
-        return self._expressions(self._plant.outputs, self._plant.output_denominator)
+        world = Expressions(self._plant, self._handles)
+        return tuple(world.of(e) / world.of(self._plant.output_denominator) for e in self._plant.outputs)
 
     @property
     def dynamics(self) -> dict[sp.Symbol, sp.Expr]:
-        return dict(zip(self.states, self._expressions(self._plant.dynamics, self._plant.denominator)))
+        world = Expressions(self._plant, self._handles)
+        return {
+            x: world.of(f) / world.of(self._plant.denominator)
+            for x, f in zip(self.states, self._plant.dynamics)
+        }
 
     @property
     def parameters(self) -> dict[sp.Symbol, Range | Grid]:
-        return {self._symbols[name]: interval for name, interval in self._plant.parameters.items()}
+        return {self._handles.symbols[name]: interval for name, interval in self._handles.ranges.items()}
 
     @property
-    def equilibrium(self) -> dict[sp.Symbol, sp.Rational]:
+    def equilibrium(self) -> dict[sp.Symbol, sp.Expr]:
         return dict(zip(self.states, map(rational, self._plant.equilibrium)))
 
     @property
     def delays(self) -> tuple[Delay, ...]:
-        return self._plant.delays
-
-    def _expressions(self, numerators: tuple[Poly, ...], denominator: Poly) -> tuple[sp.Expr, ...]:
-        plant, known = self._plant, dict(self._symbols)
-
-        def convert(poly: Poly) -> sp.Expr:
-            for name in poly.variables - known.keys():
-                source, delay = plant.echoes[name]
-                known[name] = delay(known[source])
-            return to_sympy(poly, known)
-
-        for uncertainty in plant.uncertainties:
-            known[uncertainty.name] = uncertainty.operator(convert(uncertainty.argument))
-        return tuple(convert(numerator) / convert(denominator) for numerator in numerators)
+        return tuple(self._handles.delays.values())
 
     def _table(self) -> Table:
         return equations(self._plant)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a System is immutable; build a new one to change {name}")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return system_of, (self._plant, self._symbols)
+    def __reduce__(self) -> tuple[object, ...]:
+        return system_of, (self._plant, self._handles)
+
+    def __deepcopy__(self, memo: object) -> System:
+        return self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._plant == other._plant
@@ -148,13 +183,17 @@ class System(Displayed):
         return hash((self._plant.states, self._plant.dynamics))
 
 
-def system_of(plant: Plant, symbols: Mapping[str, sp.Symbol] | None = None) -> System:
+def system_of(plant: Plant, handles: Handles | None = None) -> System:
     system = object.__new__(System)
-    system._fill(plant, symbols or {})
+    system._fill(plant, handles or Handles())
     return system
 
 
-def plant_of(system: Any) -> Plant:
+def _with_delay(plant: Plant, delay: Delay) -> System:
+    return system_of(plant, Handles(delays={delay.name: delay}))
+
+
+def plant_of(system: object) -> Plant:
     if not isinstance(system, System):
         raise ModelError(
             f"expected a System, and got {type(system).__name__}; "
@@ -163,6 +202,5 @@ def plant_of(system: Any) -> Plant:
     return system._plant
 
 
-def symbols_of(system: System) -> dict[str, sp.Symbol]:
-    """The user's own symbol for each state, input and parameter."""
-    return dict(system._symbols)
+def handles_of(system: System) -> Handles:
+    return system._handles

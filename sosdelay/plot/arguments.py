@@ -1,27 +1,33 @@
 """Reading the results and certificates that users hand to a picture."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sosdelay.analysis.question import float_box
 from sosdelay.analysis.results import Result
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.errors import ModelError
+from sosdelay.search.task import spans
 
 R = TypeVar("R", bound=Result)
 
 
-def results_of(given: Any, kind: type[R], maker: str) -> list[R]:
-    results = list(given) if isinstance(given, Iterable) else [given]
-    if not results or not all(isinstance(result, kind) for result in results):
+def results_of(given: object, kind: type[R], maker: str) -> list[R]:
+    items = list(given) if isinstance(given, Iterable) else [given]
+    results = [item for item in items if isinstance(item, kind)]
+    if not results or len(results) < len(items):
         raise ModelError(f"results must be one or more of {kind.__name__}; give what {maker} returns")
     return results
 
 
-def certificate_of(given: Any) -> Certificate:
+def standing(shown: Iterable[Result | Certificate]) -> str:
+    """The word for what these have shown. One assumption makes all of a curve conditional."""
+    return "conditional" if any(each.assumptions for each in shown) else "certified"
+
+
+def certificate_of(given: object) -> Certificate:
     if isinstance(given, Certificate):
         return given
     if not isinstance(given, Result):
@@ -34,9 +40,9 @@ def certificate_of(given: Any) -> Certificate:
 def piece_at(certificate: Certificate, delays: Mapping[str, ArrayLike]) -> int:
     """The position of the first piece that covers all these values of each delay."""
     for position, piece in enumerate(certificate._record.pieces):
-        if all(within(delays[name], *ends) for name, ends in float_box(piece.delays).items()):
+        if all(within(delays[name], *ends) for name, ends in spans(piece.delays).items()):
             return position
-    claimed = float_box(certificate._record.claim.delays).items()
+    claimed = spans(certificate._record.claim.delays).items()
     covered = " and ".join(f"{name} in [{lower:.15g}, {upper:.15g}]" for name, (lower, upper) in claimed)
     raise ModelError(f"the certificate covers {covered} only; give a delay there")
 

@@ -5,14 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 
-from sosdelay.analysis.options import positive
-from sosdelay.analysis.question import float_box
+from sosdelay.analysis.results import Result
+from sosdelay.certificate.certificate import Certificate
 from sosdelay.errors import ModelError
-from sosdelay.plot.arguments import certificate_of
+from sosdelay.model.arguments import Course
+from sosdelay.plot.arguments import certificate_of, standing
 from sosdelay.plot.canvas import CIRCLE, axes, legend
-from sosdelay.witness import simulate, time_scale
+from sosdelay.poly import positive
+from sosdelay.search.task import spans
+from sosdelay.simulation.equation import Members
+from sosdelay.simulation.simulate import simulate
+from sosdelay.witness import time_scale
 
 _HISTORIES: dict[str, Any] = {"color": "C0", "alpha": 0.2, "linewidth": 0}
 _RADIUS: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
@@ -20,12 +26,12 @@ _PATH: dict[str, Any] = {"color": "C0", "linewidth": 0.9, "label": "trajectories
 
 
 def region(
-    result: Any,
+    result: Result | Certificate,
     *,
-    states: Sequence[Any] | None = None,
+    states: Sequence[sp.Symbol | str] | None = None,
     t_end: float | None = None,
-    parameters: Any = None,
-    uncertainties: Any = None,
+    parameters: Course | None = None,
+    uncertainties: Members | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The histories that are certified to converge, and the ball that their trajectories stay in.
@@ -43,19 +49,23 @@ def region(
     parameters, uncertainties : dict, optional
         As for `simulate`. A system that has them needs them.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     certificate = certificate_of(result)
     plant, claim = certificate._record.plant, certificate._record.claim
     if claim.radius is None or claim.history_bound is None:
         raise ModelError("this claim is global, so it has no region to draw; analyse with radius= to get one")
     bound, radius, shown = float(claim.history_bound), float(claim.radius), _positions(states, plant.states)
-    delays = {name: upper for name, (_, upper) in float_box(claim.delays).items()}
+    delays = {name: upper for name, (_, upper) in spans(claim.delays).items()}
     window = max(delays.values(), default=0) or time_scale(plant)
     t_end = 8 * max(window, time_scale(plant)) if t_end is None else float(positive(t_end, "t_end"))
     rest, directions = np.array(plant.equilibrium, float), np.eye(len(plant.states))[shown]
-    labels = f"certified histories,\nwithin {bound:.15g}", f"radius, {radius:.15g}"
+    labels = f"{standing([certificate])} histories,\nwithin {bound:.15g}", f"radius, {radius:.15g}"
 
-    def path(offset: Callable[[float], Any], times: np.ndarray) -> np.ndarray:
+    def path(offset: Callable[[float], np.ndarray], times: np.ndarray) -> np.ndarray:
         def history(t: float) -> np.ndarray:
             return rest + bound * np.atleast_1d(offset(t)) @ directions
 
@@ -86,11 +96,11 @@ def region(
     return legend(ax, beside=True)
 
 
-def _wave(amplitude: Any, frequency: float, t: float) -> Any:
+def _wave(amplitude: float | np.ndarray, frequency: float, t: float) -> np.ndarray:
     return amplitude * np.cos(2 * np.pi * frequency * t)
 
 
-def _positions(chosen: Any, states: Sequence[str]) -> list[int]:
+def _positions(chosen: object, states: Sequence[str]) -> list[int]:
     if chosen is None:
         chosen = states[:2]
     names = [

@@ -2,25 +2,28 @@
 
 import cmath
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sosdelay.analysis.options import positive
-from sosdelay.analysis.question import longest
 from sosdelay.analysis.results import Result
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.errors import ModelError
-from sosdelay.iqc.geometry import Region, region, region_at
+from sosdelay.iqc.geometry import Combination, NyquistSet, region, region_at
+from sosdelay.iqc.named import MultiplierSpec
 from sosdelay.plot.arguments import certificate_of, piece_at
 from sosdelay.plot.canvas import CIRCLE, axes, legend, literal
+from sosdelay.poly import positive
+from sosdelay.search.task import longest
 from sosdelay.witness import margin_witness
+
+Disk: TypeAlias = MultiplierSpec | Combination | Callable[[float, float], np.ndarray]
 
 
 def circles(
-    source: Any,
+    source: Result | Certificate | Disk | Iterable[Disk],
     omega: float | None = None,
     delay: float | None = None,
     *,
@@ -42,6 +45,10 @@ def circles(
     rate : float, optional
         For a list, the bound on the delay's rate. A result knows its own.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if isinstance(source, Result | Certificate):
         omega, delay, regions = _chosen(certificate_of(source), omega, delay)
@@ -67,8 +74,8 @@ def circles(
 
 
 def _chosen(
-    certificate: Certificate, omega: Any, delay: Any
-) -> tuple[float, float, list[tuple[str, Region, bool]]]:
+    certificate: Certificate, omega: float | None, delay: float | None
+) -> tuple[float, float, list[tuple[str, NyquistSet, bool]]]:
     """The frequency, the delay, and the regions of a certificate's multipliers and of their combination."""
     record = certificate._record
     if len(record.plant.delays) != 1:
@@ -84,30 +91,33 @@ def _chosen(
     combination = certificate.pieces[position].combination()
     # Multipliers are sized for the far end of their piece. Without one, they do not depend on the delay.
     far_end = longest(record.pieces[position].delays)
-    place = omega, far_end if far_end < math.inf else delay, operator.rate
+    place = omega, far_end if far_end < math.inf else delay, float(operator.rate or 0)
     regions = [(str(each), region_at(each, *place), False) for _, each in combination.terms]
     return omega, delay, [*regions, ("optimal combination", region_at(combination, *place), True)]
 
 
-def _needed(value: Any, name: str) -> float:
+def _needed(value: float | None, name: str) -> float:
     if value is None:
         raise ModelError(f"there is no default for {name} here; pass {name}=")
     return float(positive(value, name))
 
 
-def _draw(ax: Axes, label: str, allowed: Region, shaded: bool) -> None:
+def _draw(ax: Axes, label: str, allowed: NyquistSet, shaded: bool) -> None:
     if allowed.kind == "half-plane":
         edge = allowed.normal * (allowed.offset + np.array([-2j, 2j]))
         label += f" (the side towards {allowed.normal:.2g})"
     else:
         edge = allowed.centre + allowed.radius * CIRCLE
-        label += " (outside)" * (allowed.kind == "exterior")
+        if allowed.kind == "exterior":
+            label += " (outside)"
     (line,) = ax.plot(edge.real, edge.imag, "-" if shaded else ":", label=literal(label))
     if shaded and allowed.kind == "disk":
         ax.fill(edge.real, edge.imag, color=line.get_color(), alpha=0.12)
 
 
-def cover(multiplier: Any, delay: float = 1, *, rate: float = 0, ax: Axes | None = None) -> Axes:
+def cover(
+    multiplier: MultiplierSpec | Combination, delay: float = 1, *, rate: float = 0, ax: Axes | None = None
+) -> Axes:
     """A Bode magnitude plot of how a multiplier's disk covers ``exp(-j omega tau) - 1``.
 
     It shows the disk's radius, and the delay's distance from the disk's centre. For the norm bound pi2
@@ -122,6 +132,10 @@ def cover(multiplier: Any, delay: float = 1, *, rate: float = 0, ax: Axes | None
     rate : float, optional
         The bound on the delay's rate.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     delay = _needed(delay, "delay")
     angles = np.geomspace(1e-2, 1e2, 1500)

@@ -1,21 +1,22 @@
 """The Gram matrices of a certificate as a picture."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.linalg import block_diag
 
+from sosdelay.analysis.results import Result
+from sosdelay.certificate.certificate import Certificate
 from sosdelay.errors import ModelError
-from sosdelay.iqc.base import whole_number
 from sosdelay.plot.arguments import certificate_of
 from sosdelay.plot.canvas import axes, literal
-from sosdelay.poly import Poly
+from sosdelay.poly import Poly, whole_number
 
 _MOST_LABELS = 30
 
 
-def gram(result: Any, name: str | None = None, *, piece: int = 0, ax: Axes | None = None) -> Axes:
+def gram(
+    result: Result | Certificate, name: str | None = None, *, piece: int = 0, ax: Axes | None = None
+) -> Axes:
     """The Gram blocks that prove one constraint, along a diagonal.
 
     Entries can differ by many orders of magnitude, so rows and columns are scaled to a unit diagonal.
@@ -28,6 +29,10 @@ def gram(result: Any, name: str | None = None, *, piece: int = 0, ax: Axes | Non
         A key of ``certificate.pieces[piece].grams``. The default is the first dissipation inequality.
     piece : int
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     pieces = certificate_of(result)._record.pieces
     whole_number(piece, "piece", 0, len(pieces) - 1)

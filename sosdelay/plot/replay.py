@@ -2,20 +2,19 @@
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import OdeSolution, solve_ivp
 
 from sosdelay.certificate.certificate import Certificate
-from sosdelay.certificate.checker import field_of, loop_of
-from sosdelay.dissipation.conditions import GAIN
 from sosdelay.errors import ModelError
-from sosdelay.model.operators import points_of, rate_of
+from sosdelay.model.arguments import Course, signal
 from sosdelay.plot.arguments import piece_at, within
 from sosdelay.poly import ONE, ZERO, Poly, total
-from sosdelay.witness import evaluator, simulate
-from sosdelay.witness.arguments import signal
+from sosdelay.proof.checker import field_of, loop_of
+from sosdelay.proof.conditions import GAIN
+from sosdelay.simulation.evaluate import evaluator
+from sosdelay.simulation.simulate import simulate
 
 _SAMPLES = 600
 _RTOL = 1e-8
@@ -25,13 +24,19 @@ class Replay:
     """Every variable of the extended field as a function of time, in deviations from the equilibrium."""
 
     def __init__(
-        self, certificate: Certificate, delay: Any, history: Any, t_end: float, inputs: Any, parameters: Any
+        self,
+        certificate: Certificate,
+        delay: Course,
+        history: Course,
+        t_end: float,
+        inputs: Course | None,
+        parameters: Course | None,
     ) -> None:
         self._record = record = certificate._record
         plant = record.plant
         if plant.uncertainties:
             raise ModelError(
-                f"{plant.uncertainties[0].operator} stands for many operators, so there is no one "
+                f"{plant.uncertainties[0]} stands for many operators, so there is no one "
                 f"trajectory to follow; use a system without it"
             )
         if inputs is not None and record.claim.gain is None:
@@ -57,11 +62,11 @@ class Replay:
     def _check_signals(self, delays: np.ndarray) -> None:
         plant, radius = self._record.plant, self._record.claim.radius
         for delay, values in zip(plant.delays, delays.T):
-            if rate_of(delay) == 0 and np.ptp(values):
+            if delay.is_constant and np.ptp(values):
                 raise ModelError(f"the certificate is for a constant {delay.name}; give a number")
         values = np.array([self._parameters(t) for t in self.times])
         for (name, interval), column in zip(plant.parameters.items(), values.T):
-            lower, *_, upper = map(float, points_of(interval))
+            lower, *_, upper = map(float, interval.points)
             if not within(column, lower, upper):
                 raise ModelError(
                     f"the certificate covers {name} in [{lower:g}, {upper:g}] only; keep it there"
@@ -80,9 +85,9 @@ class Replay:
         echoes: dict[str, dict[str, Poly]] = {name: {} for name in self._delay_names}
         for channel in loop.channels:
             echoes[channel.delay.name] |= channel.coordinates
-        for name, (source, delay) in loop.source.echoes.items():
-            if source in loop.source.parameters:
-                echoes[delay.name][name] = Poly.variable(source)
+        for echo in loop.source.echoes:
+            if echo.source in loop.source.parameters:
+                echoes[echo.delay.name][echo.name] = Poly.variable(echo.source)
         # A window's length is a variable of its own, equal to the delay that its multiplier describes.
         lengths = {
             length: self._delay_names.index(label.rpartition(".")[0])
@@ -125,7 +130,7 @@ class Replay:
         sizes = abs(self._trajectory.x - self._rest).max(), abs(self._storage(idle)).max()
         atol = 1e-2 * _RTOL * np.append(np.full(len(blank) - 1, sizes[0] or 1), sizes[1] or 1)
 
-        def run(start: float, end: float, state: np.ndarray, since: float) -> Any:
+        def run(start: float, end: float, state: np.ndarray, since: float) -> OdeSolution:
             options = {"rtol": _RTOL, "atol": atol, "max_step": self.times[-1] / 100, "dense_output": True}
             return solve_ivp(self._slope, (start, end), state, "LSODA", args=(since,), **options).sol
 

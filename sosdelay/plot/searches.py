@@ -5,12 +5,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from sosdelay.analysis.results import GainResult, MarginResult, Result
 from sosdelay.errors import ModelError
-from sosdelay.plot.arguments import results_of
+from sosdelay.plot.arguments import results_of, standing
 from sosdelay.plot.canvas import axes, legend, literal
+from sosdelay.poly import Number
 
 _OTHER_SIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 
@@ -18,7 +21,7 @@ _OTHER_SIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth":
 def gain(
     results: Iterable[GainResult],
     *,
-    label: str = "certified",
+    label: str | None = None,
     lower_bound: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -28,16 +31,21 @@ def gain(
     ----------
     results : sequence of results
         From `gain_curve`. A delay with no certified gain is a cross on the top edge.
-    label : str
-        Names the curve in the legend.
+    label : str, optional
+        Names the curve in the legend. A curve that rests on assumptions is marked as conditional.
     lower_bound : bool
         Whether to draw the lower bound, where one is known.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
-    points = sorted((r.delay, r.gain, r.lower_bound) for r in results_of(results, GainResult, "gain_curve"))
+    results = results_of(results, GainResult, "gain_curve")
+    points = sorted((r.delay, r.gain, r.lower_bound) for r in results)
     delays, gains, floors = np.array(points).T
     ax = axes(ax, "delay (s)", "L2 gain")
-    (line,) = ax.plot(delays, _known(gains), ".-", label=literal(label))
+    (line,) = ax.plot(delays, _known(gains), ".-", label=_curve_label(label, results))
     _on_edge(ax, delays[gains == math.inf], 1, "x", line.get_color(), "no gain certified")
     if lower_bound and floors.any():
         ax.plot(delays, _known(floors), label="lower bound", **_OTHER_SIDE)
@@ -45,11 +53,11 @@ def gain(
 
 
 def margin(
-    values: Iterable[Any],
+    values: Iterable[Number],
     results: Iterable[MarginResult],
     *,
-    name: Any = "parameter",
-    label: str = "certified",
+    name: sp.Symbol | str = "parameter",
+    label: str | None = None,
     upper_bound: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -62,11 +70,15 @@ def margin(
         and no margin at all a cross on the bottom edge.
     name : str or sympy.Symbol
         Labels the parameter's axis.
-    label : str
-        Names the curve in the legend.
+    label : str, optional
+        Names the curve in the legend. A curve that rests on assumptions is marked as conditional.
     upper_bound : bool
         Whether to draw the upper bound, where one is known.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     results = results_of(results, MarginResult, "margin_chart")
     try:
@@ -77,8 +89,16 @@ def margin(
         ) from None
     places, margins, ceilings = np.array(points).T
     ax = axes(ax, str(name), "delay margin (s)")
-    (line,) = ax.plot(places, _known(margins), ".-", label=literal(label))
-    _on_edge(ax, places[margins == math.inf], 1, "^", line.get_color(), "stable for every delay")
+    (line,) = ax.plot(places, _known(margins), ".-", label=_curve_label(label, results))
+    independent = [result for result in results if result.margin == math.inf]
+    _on_edge(
+        ax,
+        places[margins == math.inf],
+        1,
+        "^",
+        line.get_color(),
+        _curve_label("stable for every delay", independent),
+    )
     _on_edge(ax, places[margins == 0], 0, "x", line.get_color(), "no margin certified")
     if upper_bound and np.isfinite(_known(ceilings)).any():
         ax.plot(places, _known(ceilings), marker="_", label="upper bound", **_OTHER_SIDE)
@@ -95,6 +115,10 @@ def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
     result : result
         From `delay_margin`, or any other analysis. A trial of all delays at once is on the top edge.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(result, Result):
         raise ModelError(f"result is a {type(result).__name__}; give what delay_margin returns")
@@ -107,7 +131,7 @@ def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.plot(numbers, np.where(finite, delays, np.nan), color="0.8")
     for chosen, marker, colour, label in (
-        (feasible, "o", "C0", "certified"),
+        (feasible, "o", "C0", standing([result]) if result else "solved, but not verified"),
         (~feasible, "x", "C3", "not shown"),
     ):
         if (shown := chosen & finite).any():
@@ -121,13 +145,20 @@ def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
     return legend(ax)
 
 
+def _curve_label(label: str | None, results: Sequence[Result]) -> str:
+    word = standing(results)
+    if label is None or label == "certified":
+        return word
+    return literal(label if word == "certified" else f"{label} (conditional)")
+
+
 def _known(bounds: np.ndarray) -> np.ndarray:
     """Zero and infinity say nothing that a curve can show, so they become gaps."""
     return np.where((bounds > 0) & (bounds < math.inf), bounds, np.nan)
 
 
 def _on_edge(
-    ax: Axes, places: Sequence[float] | np.ndarray, edge: int, marker: str, colour: Any, label: str
+    ax: Axes, places: Sequence[float] | np.ndarray, edge: int, marker: str, colour: ColorType, label: str
 ) -> None:
     """Marks on the bottom (0) or the top (1) of the axes, which stay there at any scale."""
     if len(places):

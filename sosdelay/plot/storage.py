@@ -1,22 +1,23 @@
 """The dissipation inequality, seen along a trajectory."""
 
-from typing import Any
-
 from matplotlib.axes import Axes
 
+from sosdelay.analysis.results import Result
+from sosdelay.certificate.certificate import Certificate
+from sosdelay.model.arguments import Course
 from sosdelay.plot.arguments import certificate_of
 from sosdelay.plot.canvas import axes, legend
 from sosdelay.plot.replay import Replay
 
 
 def dissipation(
-    result: Any,
-    delay: Any,
-    history: Any,
+    result: Result | Certificate,
+    delay: Course,
+    history: Course,
     t_end: float,
-    inputs: Any = None,
+    inputs: Course | None = None,
     *,
-    parameters: Any = None,
+    parameters: Course | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The storage function, the integral of the supply, and their sum, along a simulated trajectory.
@@ -31,6 +32,10 @@ def dissipation(
         As for `simulate`, and within what the certificate covers. Keeping to a bound on a rate is left to
         the caller.
     ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Raises
     ------

@@ -1,6 +1,18 @@
 """Sparse polynomials and matrices with exact rational coefficients."""
 
-from sosdelay.poly.numbers import Bound, Q, decimal, exact, exact_bound, round_down, round_up, sqrt_up
+from sosdelay.poly.numbers import (
+    Bound,
+    Number,
+    Q,
+    decimal,
+    exact,
+    exact_bound,
+    positive,
+    round_down,
+    round_up,
+    sqrt_up,
+    whole_number,
+)
 from sosdelay.poly.polynomial import (
     ONE,
     ZERO,
@@ -21,6 +33,7 @@ __all__ = [
     "Matrix",
     "Monomial",
     "Names",
+    "Number",
     "Poly",
     "Q",
     "bilinear",
@@ -28,9 +41,11 @@ __all__ = [
     "exact",
     "exact_bound",
     "monomials",
+    "positive",
     "quadratic",
     "round_down",
     "round_up",
     "sqrt_up",
     "total",
+    "whole_number",
 ]

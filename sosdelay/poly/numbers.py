@@ -5,21 +5,25 @@ import numbers
 import sys
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import SupportsFloat, TypeAlias
 
 from flint import fmpq as Q
+from flint import fmpz
 
 from sosdelay.errors import ModelError
+
+Number: TypeAlias = SupportsFloat
+"""A number as users give it: an int, float, Fraction or Decimal, or a scalar of numpy or sympy."""
 
 Bound: TypeAlias = Q | None
 """An upper limit; ``None`` is infinity."""
 
 
-def exact(value: Any, what: str) -> Q:
+def exact(value: object, what: str) -> Q:
     """The rational that a user means by ``value``: a float is the decimal that prints as it."""
     if isinstance(value, Q):
         return value
-    if getattr(value, "ndim", None) == 0:
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "__getitem__"):
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise ModelError(
@@ -36,7 +40,7 @@ def exact(value: Any, what: str) -> Q:
     return Q(*Fraction(str(float(value) if is_sympy_double else value)).as_integer_ratio())
 
 
-def exact_bound(value: Any, what: str) -> Bound:
+def exact_bound(value: object, what: str) -> Bound:
     """Like `exact`, for a limit that may be infinite and may not be negative."""
     if value == math.inf:
         return None
@@ -44,6 +48,18 @@ def exact_bound(value: Any, what: str) -> Bound:
     if bound < 0:
         raise ModelError(f"{what} is {value}, which is negative; give zero or more")
     return bound
+
+
+def whole_number(value: object, what: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise ModelError(f"{what} is {value!r}; give a whole number from {least} to {most}")
+    return int(value)
+
+
+def positive(value: object, what: str) -> Q:
+    if (number := exact(value, what)) <= 0:
+        raise ModelError(f"{what} is {value}; give a positive number")
+    return number
 
 
 def short(value: float) -> Q:
@@ -69,9 +85,17 @@ def round_up(value: float | Q, digits: int = 6) -> Q:
 
 
 def decimal(value: Q, rounding: str = "HALF_EVEN", digits: int = 8) -> str:
-    """For reading. ``"FLOOR"`` and ``"CEILING"`` keep a statement about a bound true."""
+    """For reading. ``"FLOOR"`` and ``"CEILING"`` keep a statement about a bound true.
+
+    ``"EXACT"`` rounds nothing: it gives all the decimals, or a fraction if they never end.
+    """
+    if rounding == "EXACT":
+        places = value.q.bit_length()  # A denominator of twos and fives divides this power of ten.
+        if fmpz(10) ** places % value.q:
+            return str(value)
+        rounding, digits = "HALF_EVEN", places + value.p.bit_length() + 1
     context = Context(prec=digits, rounding=f"ROUND_{rounding}")
-    number = context.divide(Decimal(int(value.p)), Decimal(int(value.q))).normalize()
+    number = context.normalize(context.divide(Decimal(int(value.p)), Decimal(int(value.q))))
     return f"{number:f}" if -5 < number.adjusted() < 8 else f"{number:g}"
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
@@ -89,13 +89,17 @@ class Poly:
     def __bool__(self) -> bool:
         return bool(self.terms)
 
-    def text(self, digits: int = 8) -> str:
-        """For reading: lowest degree first, with coefficients as decimals."""
+    def text(self, digits: int | None = None, label: Callable[[str], str] = str) -> str:
+        """For reading, lowest degree first. Coefficients are exact, unless ``digits`` rounds them."""
         words = []
         for monomial, c in sorted(self.terms.items(), key=lambda term: (len(term[0]), term[0])):
-            powers = [name if k == 1 else f"{name}^{k}" for name, k in Counter(monomial).items()]
-            number = [] if abs(c) == 1 and powers else [decimal(abs(c), digits=digits)]
-            words.append(("- " if c < 0 else "+ ") + " ".join(number + powers))
+            factors = [
+                label(name) if k == 1 else f"{label(name)}^{k}" for name, k in Counter(monomial).items()
+            ]
+            if abs(c) != 1 or not factors:
+                number = decimal(abs(c), "EXACT") if digits is None else decimal(abs(c), digits=digits)
+                factors.insert(0, f"({number})" if "/" in number and factors else number)
+            words.append(("- " if c < 0 else "+ ") + " ".join(factors))
         text = " ".join(words or ["+ 0"])
         return text[2:] if text[0] == "+" else f"-{text[2:]}"
 

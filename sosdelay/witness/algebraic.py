@@ -19,6 +19,7 @@ from sosdelay.witness.locus import Crossing, Locus
 _RING = fmpq_mpoly_ctx.get(("s", "z"), "lex")
 _S = fmpq_poly([0, 1])
 _BITS = 512
+_SLOWEST = 1e-300  # A slower root crosses at a delay that no float can hold.
 _PRECISION_IN_USE = Lock()  # flint keeps one working precision for all threads
 
 
@@ -86,7 +87,12 @@ def _factor_locus(factor: fmpq_mpoly) -> Locus:
     if d == 0:
         return Locus(right, on_axis, pinned=int(on_axis > 0), start=right)
     locus = Locus(right, on_axis, pinned=int(undelayed(0) == 0), start=right)
-    crossings = [c for frequency in _frequencies(factor) for c in _crossings(by_power, frequency)]
+    crossings = [
+        c
+        for frequency in _frequencies(factor)
+        if frequency > _SLOWEST
+        for c in _crossings(by_power, frequency)
+    ]
     if locus.pinned:
         if (through_origin := _origin_crossings(by_power)) is None:
             return replace(locus, start=0)
@@ -122,7 +128,7 @@ def _crossings(by_power: Sequence[fmpq_poly], frequency: arb) -> Iterator[Crossi
                 phase = float(-z.arg()) if z.real > 0 else float(arb.pi() - (-z).arg())
                 phase = phase if phase > 1e-30 else phase + 2 * math.pi
                 phase = next((seen for seen in changes if math.isclose(seen, phase, rel_tol=1e-14)), phase)
-                changes[phase] = changes.get(phase, 0) + 2 * side * (abs(z) > 1)
+                changes[phase] = changes.get(phase, 0) + (2 * side if abs(z) > 1 else 0)
     return (Crossing(phase / float(frequency), float(frequency), change) for phase, change in changes.items())
 
 

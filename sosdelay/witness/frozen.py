@@ -12,11 +12,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sosdelay.model.operators import Grid, NormBounded, Range, Sector, points_of
-from sosdelay.model.plant import Plant, echo_name
-from sosdelay.poly import Poly, Q, exact
+from sosdelay.errors import ModelError
+from sosdelay.poly import Poly, Q, decimal
+from sosdelay.proof.operators import Echo, Uncertainty
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.timing import DelayLine, Parameter
 
-Box: TypeAlias = Mapping[str, tuple[float, float]]
+# Roots and gains come from products of two numbers, which must not overflow or vanish in floating point.
+_LARGEST_ENTRY = Q(10) ** 300
+_SPEEDS = 1e-150, 1e150
+
+Spans: TypeAlias = Mapping[str, tuple[float, float]]
 """The lower and upper end of each delay, by name. An upper end may be infinite."""
 
 
@@ -99,17 +105,34 @@ def frozen_models(plant: Plant) -> Iterator[Frozen]:
     """The linearisation at several fixed values of its parameters and uncertainties, the extremes first."""
     linear = plant.linearized()
     # Every use of one operator gets the same slope, since the user may mean one and the same function.
-    operators = {id(u.operator): u.operator for u in plant.uncertainties}
-    choices = [_samples(source) for source in (*plant.parameters.values(), *operators.values())]
+    operators = {u.origin or u.name: u for u in plant.uncertainties}
+    choices = [*map(_values, plant.parameters.values()), *map(_slopes, operators.values())]
     for point in _spread(choices, max(5, min(64, 4000 // len(plant.states) ** 2))):
-        values, slopes = (
-            dict(zip(plant.parameters, point)),
-            dict(zip(operators, point[len(plant.parameters) :])),
-        )
-        settings = [f"{name} = {float(value):g}" for name, value in values.items()]
-        settings += [f"slope {float(slope):g} for {operators[key]}" for key, slope in slopes.items()]
+        values = dict(zip(plant.parameters, point))
+        slopes = dict(zip(operators, point[len(plant.parameters) :]))
+        settings = [f"{name} = {decimal(value, digits=6)}" for name, value in values.items()]
+        settings += [
+            f"slope {decimal(slope, digits=6)} for {operators[key]}" for key, slope in slopes.items()
+        ]
         text = "the system" if plant.is_linear else "the linearisation"
-        yield _freeze(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
+        model = _freeze(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
+        _check_range(model)
+        yield model
+
+
+def _check_range(model: Frozen) -> None:
+    largest = max((abs(value) for *_, value in model.entries), default=Q(0))
+    moves = any(row < model.states > column for _, row, column, _ in model.entries)
+    too_slow = moves and largest < 1 / _LARGEST_ENTRY
+    if (
+        largest > _LARGEST_ENTRY
+        or too_slow
+        or not (model.speed == 0 or _SPEEDS[0] < model.speed < _SPEEDS[1])
+    ):
+        raise ModelError(
+            f"{model.text} has a coefficient of {decimal(largest, digits=3)}, which puts it outside "
+            "the range of floating point; change the unit of time or of the states"
+        )
 
 
 def time_scale(plant: Plant) -> float:
@@ -122,17 +145,17 @@ def time_scale(plant: Plant) -> float:
     return 1.0
 
 
-def _samples(source: Range | Grid | Sector | NormBounded) -> list[Q]:
-    """The values to freeze at, starting with the two ends."""
-    if isinstance(source, NormBounded):
-        gain = exact(source.gain, "a gain")
-        return [-gain, gain, Q(0)]
-    lower, *inside, upper = points_of(source)
-    if not isinstance(source, Grid):
-        inside = [
-            lower + (upper - lower) * Q(k, 4) for k in ((2, 1, 3) if isinstance(source, Range) else (2,))
-        ]
+def _values(parameter: Parameter) -> list[Q]:
+    """The values to freeze a parameter at, starting with the two ends."""
+    lower, *inside, upper = parameter.points
+    if not parameter.is_grid:
+        inside = [lower + (upper - lower) * Q(k, 4) for k in (2, 1, 3)]
     return [lower, upper, *inside]
+
+
+def _slopes(uncertainty: Uncertainty) -> list[Q]:
+    lower, upper = uncertainty.slopes
+    return [lower, upper, (lower + upper) / 2]
 
 
 def _spread(choices: Sequence[Sequence[Q]], limit: int) -> list[tuple[Q, ...]]:
@@ -147,30 +170,40 @@ def _spread(choices: Sequence[Sequence[Q]], limit: int) -> list[tuple[Q, ...]]:
     return list(dict.fromkeys(points))[:limit]
 
 
-def _freeze(linear: Plant, values: Mapping[str, Q], slopes: Mapping[int, Q], text: str) -> Frozen:
-    delays = tuple(delay.name for delay in linear.delays)
-    known: dict[str, Poly | Q] = dict(values)
-    known |= {name: values[source] for name, (source, _) in linear.echoes.items() if source in values}
-    for u in linear.uncertainties:
-        known[u.name] = output = u.argument.substitute(known) * slopes[id(u.operator)]
-        for delay in delays:
-            past = {name: Poly.variable(echo_name(name, delay)) for name in output.variables}
-            known[echo_name(u.name, delay)] = output.substitute(past)
+class _Linear:
+    """The world of a frozen model. Each value is a linear form in the states, the inputs and their echoes."""
 
-    columns = list(enumerate((*linear.states, *linear.inputs)))
-    places = {name: (0, j) for j, name in columns}
-    places |= {echo_name(name, delay): (k + 1, j) for k, delay in enumerate(delays) for j, name in columns}
-    rows = [
-        poly.substitute(known) * (1 / denominator.substitute(known).constant)
-        for polys, denominator in (
-            (linear.dynamics, linear.denominator),
-            (linear.outputs, linear.output_denominator),
-        )
-        for poly in polys
-    ]
+    def __init__(self, plant: Plant, values: Mapping[str, Q], slopes: Mapping[str, Q]) -> None:
+        self._plant, self._slopes = plant, slopes
+        self._known = {name: Poly.of(value) for name, value in values.items()}
+        self.places = {name: (0, j) for j, name in enumerate((*plant.states, *plant.inputs))}
+        """For each variable of the forms, its matrix and its column."""
+
+    def of(self, poly: Poly) -> Poly:
+        for name in (poly.variables & self._plant.operators.keys()) - self._known.keys():
+            self._known[name] = self._plant.operators[name].value(self)
+        return poly.substitute(self._known)
+
+    def delayed(self, source: str, delay: DelayLine) -> Poly:
+        form, past = self.of(Poly.variable(source)), {}
+        for name in form.variables:
+            echo = Echo(name, delay).name
+            self.places[echo] = (1 + self._plant.delays.index(delay), self.places[name][1])
+            past[name] = Poly.variable(echo)
+        return form.substitute(past)
+
+    def uncertain(self, operator: Uncertainty, argument: Poly) -> Poly:
+        return argument * self._slopes[operator.origin or operator.name]
+
+
+def _freeze(linear: Plant, values: Mapping[str, Q], slopes: Mapping[str, Q], text: str) -> Frozen:
+    world = _Linear(linear, values, slopes)
+    rows = [world.of(f) * (1 / world.of(linear.denominator).constant) for f in linear.dynamics]
+    rows += [world.of(e) * (1 / world.of(linear.output_denominator).constant) for e in linear.outputs]
     entries = tuple(
-        (places[name][0], i, places[name][1], value)
+        (world.places[name][0], i, world.places[name][1], value)
         for i, row in enumerate(rows)
         for (name,), value in row.terms.items()
     )
+    delays = tuple(delay.name for delay in linear.delays)
     return Frozen(len(linear.states), len(linear.inputs), len(linear.outputs), delays, entries, text)

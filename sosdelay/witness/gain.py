@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from sosdelay.model.plant import Plant
-from sosdelay.witness.frozen import Box, Frozen, Witness, frozen_models
+from sosdelay.proof.plant import Plant
+from sosdelay.witness.frozen import Frozen, Spans, Witness, frozen_models
 from sosdelay.witness.response import Response, frequency_grid
 from sosdelay.witness.roots import characteristic_roots
 
@@ -18,7 +18,7 @@ FOREVER = 1e200  # an infinite delay that zero frequency can still multiply
 FAR = 1e8  # times the model's speed: only the direct feedthrough is left here
 
 
-def gain_witness(plant: Plant, delays: Box) -> Witness | None:
+def gain_witness(plant: Plant, delays: Spans) -> Witness | None:
     """A lower bound on the worst L2 gain over the box; ``None`` without both inputs and outputs.
 
     The bound holds for an unstable plant too, but is then finite; `instability` tells them apart.

@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from sosdelay.errors import ModelError
-from sosdelay.model.operators import rate_of
-from sosdelay.model.plant import Plant
+from sosdelay.model.arguments import Keyed, by_name
 from sosdelay.model.system import System, plant_of
-from sosdelay.poly import exact
-from sosdelay.witness.arguments import by_name
+from sosdelay.poly import Number, exact
+from sosdelay.proof.plant import Plant
 from sosdelay.witness.gain import gain_witness
 from sosdelay.witness.stability import instability, margin_witness
 
@@ -33,6 +31,11 @@ class ExactMargin:
 def exact_margin(system: System) -> ExactMargin:
     """The delay margin of a linear time-invariant system with one delay, from its characteristic roots.
 
+    Returns
+    -------
+    ExactMargin
+        With ``margin`` and ``frequency``.
+
     Examples
     --------
     >>> import sosdelay as sd
@@ -47,7 +50,7 @@ def exact_margin(system: System) -> ExactMargin:
     return ExactMargin(witness.value, witness.frequency) if witness else ExactMargin(math.inf, None)
 
 
-def exact_gain(system: System, delay: Any) -> float:
+def exact_gain(system: System, delay: Number | Keyed[Number]) -> float:
     """The L2 gain of a linear time-invariant system, from its frequency response.
 
     Parameters
@@ -86,8 +89,8 @@ def _time_invariant(system: System, caller: str, alternative: str) -> Plant:
         raise ModelError(f"{caller} takes a linear system; give system.linearize(), or use {alternative}")
     varying = [
         *(f"the parameter {name}" for name in plant.parameters),
-        *(f"the uncertainty {u.operator}" for u in plant.uncertainties),
-        *(f"the varying delay {delay.name}" for delay in plant.delays if rate_of(delay) != 0),
+        *(f"the uncertainty {u}" for u in plant.uncertainties),
+        *(f"the varying delay {delay.name}" for delay in plant.delays if not delay.is_constant),
     ]
     if varying:
         raise ModelError(

@@ -11,10 +11,9 @@ from itertools import islice, product
 from typing import TypeAlias
 
 from sosdelay.errors import ModelError
-from sosdelay.model.operators import rate_of
-from sosdelay.model.plant import Plant
+from sosdelay.proof.plant import Plant
 from sosdelay.witness.algebraic import algebraic_locus, exact_rank
-from sosdelay.witness.frozen import Box, Frozen, Witness, frozen_models
+from sosdelay.witness.frozen import Frozen, Spans, Witness, frozen_models
 from sosdelay.witness.locus import Failure, Locus
 from sosdelay.witness.roots import characteristic_roots
 from sosdelay.witness.sweep import swept_locus
@@ -33,7 +32,7 @@ def margin_witness(plant: Plant) -> Witness | None:
     return instability(plant, {delay.name: (0.0, math.inf) for delay in plant.delays})
 
 
-def instability(plant: Plant, delays: Box) -> Witness | None:
+def instability(plant: Plant, delays: Spans) -> Witness | None:
     """A witness that the plant is not asymptotically stable for some constant delays in the box.
 
     Its value is the longest of those delays, and the least such value that was found.
@@ -127,7 +126,7 @@ def _at_corners(model: Frozen, box: Sequence[tuple[float, float]]) -> list[tuple
 def _witness(plant: Plant, model: Frozen, point: Sequence[float], failure: Failure) -> Witness:
     value = float(max(point, default=0.0))
     text = model.text
-    if value and any(rate_of(delay) != 0 for delay in plant.delays):
+    if value and any(not delay.is_constant for delay in plant.delays):
         text += " with a constant delay" if len(point) == 1 else " with constant delays"
     text += f" has {failure.what}"
     if point and not value:

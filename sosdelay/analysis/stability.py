@@ -1,0 +1,69 @@
+"""Is the system stable at these delays?"""
+
+from __future__ import annotations
+
+import math
+from typing import Unpack
+
+from sosdelay.analysis.options import DelaySpec, Options, delay_box
+from sosdelay.analysis.question import Question
+from sosdelay.analysis.results import Result
+from sosdelay.errors import ModelError
+from sosdelay.model.system import System
+from sosdelay.proof.record import Box
+from sosdelay.search.conclusion import Verdict, conclude
+from sosdelay.search.covering import DEPTH, cover
+from sosdelay.search.prover import Found
+from sosdelay.search.strategy import methods
+from sosdelay.search.task import Task, longest
+
+
+def certify(
+    system: System, delay: DelaySpec, *, finite_gain: bool | None = None, **options: Unpack[Options]
+) -> Result:
+    """Prove that the system is stable at the given delay.
+
+    Parameters
+    ----------
+    system : System
+    delay : number, pair or dict
+        A delay, an interval of delays, or a dict from each `Delay` to either. For a varying delay, a
+        number h means anything in [0, h].
+    finite_gain : bool, optional
+        Whether stability includes a finite L2 gain. By default it does if there are inputs and outputs.
+    **options
+        ``multipliers``, ``degree``, ``radius``, ``solver``, ``progress`` and ``time_limit``.
+
+    Returns
+    -------
+    Result
+        True if the claim is ``proved`` or ``conditional``.
+
+    Examples
+    --------
+    >>> import sosdelay as sd
+    >>> print(*(sd.certify(sd.System.linear(0, -1), delay).status for delay in (1.5, 1.6)))
+    proved unstable
+    """
+    question = Question(system, finite_gain, options)
+    box = claimed_box(question.task, delay)
+    if witness := question.evidence.instability(box):
+        return question.unstable(Result, witness)
+    return question.deliver(question.result(Result, stability(question, box)))
+
+
+def stability(question: Question, box: Box) -> Verdict:
+    prover = question.prover
+    founds: list[Found] = []
+    with question.journal.searching():
+        for method in methods(prover, box, lambda: None):
+            if founds := cover(prover, method, box, DEPTH):
+                break
+    return conclude(prover, box, founds) if founds else question.nothing_found(box)
+
+
+def claimed_box(task: Task, delay: DelaySpec) -> Box:
+    box = delay_box(task.plant, delay)
+    if task.ball and longest(box) == math.inf:
+        raise ModelError("a bound on histories shrinks as the delay grows; give a finite delay with radius")
+    return box

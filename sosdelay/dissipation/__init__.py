@@ -1,1 +1,0 @@
-"""The extended field and the one dissipation inequality, shared by the search and the checker."""

@@ -1,0 +1,29 @@
+"""From the multipliers that users hold to the rules that the checker runs, and back."""
+
+from collections.abc import Callable
+
+from sosdelay.iqc.custom import Custom
+from sosdelay.iqc.multipliers import Multiplier, SpectralFactor
+from sosdelay.iqc.named import NAMED
+from sosdelay.iqc.scaled import Scaled
+from sosdelay.proof.constraints.base import Rule, Setting
+from sosdelay.proof.constraints.registry import RULES
+
+_PUBLIC: dict[str, type[Multiplier]] = NAMED | {each.kind: each for each in (SpectralFactor, Scaled, Custom)}
+
+
+def rule_of(multiplier: Rule) -> Rule:
+    """The checker's own rule with these settings. A user's subclass stays as it is, and so an assumption."""
+    if type(multiplier) not in _PUBLIC.values():
+        return multiplier
+    return RULES[multiplier.kind](**_settings(multiplier, rule_of))
+
+
+def multiplier_of(rule: Rule) -> Multiplier:
+    if isinstance(rule, Multiplier):
+        return rule
+    return _PUBLIC[rule.kind](**_settings(rule, multiplier_of))
+
+
+def _settings(rule: Rule, convert: Callable[[Rule], Rule]) -> dict[str, Setting]:
+    return {key: convert(item) if isinstance(item, Rule) else item for key, item in rule.settings().items()}

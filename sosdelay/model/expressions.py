@@ -1,0 +1,29 @@
+"""From a plant's polynomials back to sympy."""
+
+import sympy as sp
+
+from sosdelay.model.handles import Handles
+from sosdelay.poly import Poly
+from sosdelay.proof.operators import Uncertainty
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.timing import DelayLine
+from sosdelay.symbolic import to_sympy
+
+
+class Expressions:
+    """The world in which each variable is an expression in the user's own symbols and operators."""
+
+    def __init__(self, plant: Plant, handles: Handles) -> None:
+        self._plant, self._handles = plant, handles
+        self._known: dict[str, sp.Expr] = dict(handles.symbols)
+
+    def of(self, poly: Poly) -> sp.Expr:
+        for name in poly.variables - self._known.keys():
+            self._known[name] = self._plant.operators[name].value(self)
+        return to_sympy(poly, self._known)
+
+    def delayed(self, source: str, delay: DelayLine) -> sp.Expr:
+        return self._handles.delays[delay.name](self.of(Poly.variable(source)))
+
+    def uncertain(self, operator: Uncertainty, argument: sp.Expr) -> sp.Expr:
+        return self._handles.unknowns[operator.name](argument)

@@ -1,0 +1,80 @@
+"""The user's own objects behind a plant's names."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector, Unknown
+from sosdelay.poly import Bound, Number
+from sosdelay.proof.operators import Uncertainty
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.timing import Parameter
+
+
+@dataclass(frozen=True)
+class Handles:
+    """Each by its name in the plant."""
+
+    symbols: dict[str, sp.Symbol] = field(default_factory=dict)
+    delays: dict[str, Delay] = field(default_factory=dict)
+    unknowns: dict[str, Unknown] = field(default_factory=dict)
+    ranges: dict[str, Range | Grid] = field(default_factory=dict)
+
+    def completed(self, plant: Plant) -> Handles:
+        """With a new object for each name that has none, as in a plant that was read from a file."""
+        return Handles(
+            {
+                name: self.symbols.get(name, sp.Symbol(name))
+                for name in (*plant.states, *plant.inputs, *plant.parameters)
+            },
+            {d.name: self.delays.get(d.name) or Delay(d.name, _rate(d.rate)) for d in plant.delays},
+            {u.name: self.unknowns.get(u.name) or _unknown(u) for u in plant.uncertainties},
+            {
+                name: self.ranges.get(name) or _range(parameter)
+                for name, parameter in plant.parameters.items()
+            },
+        )
+
+    def names_of(self, key: object) -> list[str]:
+        """The delay, or the uses of the uncertainty, that a key of an option stands for."""
+        if not isinstance(key, Unknown):
+            return [name for name, delay in self.delays.items() if key in (delay, name)]
+        for token in (key._token, *key._ancestors):
+            if names := [name for name, unknown in self.unknowns.items() if unknown._token == token]:
+                return names
+        return []
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # An uncertainty that is pickled by itself is a new one. Those of a system stay who they are.
+        states = {name: (type(unknown), vars(unknown)) for name, unknown in self.unknowns.items()}
+        return _unpickled, (self.symbols, self.delays, states, self.ranges)
+
+
+def _unpickled(
+    symbols: dict[str, sp.Symbol],
+    delays: dict[str, Delay],
+    states: dict[str, tuple[type[Unknown], dict[str, object]]],
+    ranges: dict[str, Range | Grid],
+) -> Handles:
+    unknowns = {name: object.__new__(kind) for name, (kind, _) in states.items()}
+    for name, (_, state) in states.items():
+        vars(unknowns[name]).update(state)
+    return Handles(symbols, delays, unknowns, ranges)
+
+
+def _rate(rate: Bound) -> Number:
+    return math.inf if rate is None else rate
+
+
+def _unknown(uncertainty: Uncertainty) -> Unknown:
+    lower, upper = uncertainty.slopes
+    return Sector(lower, upper) if uncertainty.is_static else NormBounded(upper)
+
+
+def _range(parameter: Parameter) -> Range | Grid:
+    if parameter.is_grid:
+        return Grid(parameter.points, _rate(parameter.rate))
+    return Range(parameter.lower, parameter.upper, _rate(parameter.rate))

@@ -1,0 +1,1 @@
+"""``sosdelay reproduce``: the results of Pfifer and Seiler, computed again."""

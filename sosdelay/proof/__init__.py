@@ -1,0 +1,1 @@
+"""All that ``proved`` rests on. It imports only ``poly``, flint and the standard library."""

@@ -1,0 +1,83 @@
+"""Getting rid of a condition's bounded variables, so that sums of squares can prove what is left.
+
+A polynomial that is affine in such a variable is least at an end of its range: it splits into two
+cases. At a higher degree n the variable becomes ``(lower + upper s^2) / (1 + s^2)`` for a free s, and
+the polynomial is multiplied by ``(1 + s^2)^n``. That is the classical sum of squares over a box, in
+a form where both ends of the range are faces of the Newton polytope, so that facial reduction sees them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from sosdelay.errors import TooLargeError
+from sosdelay.poly import Monomial, Poly, total
+from sosdelay.poly.polynomial import MAX_DEGREE
+from sosdelay.proof.conditions import Condition
+from sosdelay.proof.field import Field
+
+MAX_CASES = 4096
+
+
+@dataclass(frozen=True)
+class Case:
+    """``poly >= 0`` wherever each polynomial of ``domain`` is."""
+
+    name: str
+    poly: Poly
+    domain: Mapping[str, Poly]
+    exceeds: Sequence[str | None]
+    sweeps: Mapping[str, int]
+    """Each s, and its n."""
+
+    def lacks(self, definite: Iterable[Monomial]) -> str:
+        """What a strict proof still needs, if these monomials are in positive definite Gram blocks.
+
+        The square of a power of x must be there at each end of each sweep: alone, and times ``s^n``.
+        """
+        have = set()
+        for monomial in definite:
+            if len(rest := set(monomial) - self.sweeps.keys()) <= 1:
+                have.add((min(rest, default=None), tuple(monomial.count(s) for s in self.sweeps)))
+        for name, powers in product(self.exceeds, product(*((0, n) for n in self.sweeps.values()))):
+            if (name, powers) not in have:
+                return "the constant" if name is None else f"a power of {name}"
+        return ""
+
+
+def range_degrees(extended: Field, condition: Condition) -> dict[str, int]:
+    """The condition's degree in each bounded variable that it holds."""
+    poly = condition.poly.substitute(extended.relations)
+    return {name: poly.degree({name}) for name in sorted(poly.variables & extended.ranges.keys())}
+
+
+def cases(extended: Field, condition: Condition, degrees: Mapping[str, int]) -> Iterator[Case]:
+    """Cases that together imply the condition. A variable that ``degrees`` leaves out is taken as free."""
+    poly = condition.poly.substitute(extended.relations)
+    in_domain = set().union(*(factor.variables for factor in condition.domain.values()))
+    corners, swept = {}, {}
+    for name in sorted((degrees.keys() & extended.ranges.keys()) - in_domain):
+        points, degree = list(dict.fromkeys(extended.ranges[name])), max(degrees[name], poly.degree({name}))
+        if len(points) == 1:
+            corners[name] = {"": points[0]}
+        elif name in extended.grids:
+            corners[name] = {f", {name} at point {k}": point for k, point in enumerate(points, 1)}
+        elif degree <= 1:
+            corners[name] = {f", {name} low": points[0], f", {name} high": points[1]}
+        else:
+            swept[name] = degree
+    count = math.prod(map(len, corners.values())) * math.prod(n + 1 for n in swept.values())
+    if count > MAX_CASES or max(swept.values(), default=0) > 2 * MAX_DEGREE:
+        raise TooLargeError(f"{condition.name} has {count} corners; use fewer parameters or delays")
+    for name, degree in swept.items():
+        (lower, upper), square = extended.ranges[name], Poly.variable(extended.sweeps[name]) ** 2
+        poly = total(
+            coefficient * ((lower + upper * square) ** len(power) * (1 + square) ** (degree - len(power)))
+            for power, coefficient in poly.coefficients({name}).items()
+        )
+    sweeps = {extended.sweeps[name]: degree for name, degree in swept.items()}
+    for labels in product(*corners.values()):
+        corner = {name: points[label] for (name, points), label in zip(corners.items(), labels)}
+        name = condition.name + "".join(labels)
+        yield Case(name, poly.substitute(corner), condition.domain, condition.exceeds, sweeps)

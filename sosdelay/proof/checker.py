@@ -1,0 +1,218 @@
+"""The exact checker. It derives every inequality from the system and the claim, and trusts no number."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from sosdelay.errors import ModelError
+from sosdelay.poly import ONE, Bound, Matrix, Monomial, Poly, total
+from sosdelay.poly.linalg import Rows, definiteness, gram_form
+from sosdelay.proof.cases import Case, cases
+from sosdelay.proof.conditions import (
+    GAIN,
+    LEVEL,
+    containment,
+    dissipativity,
+    settling_growth,
+)
+from sosdelay.proof.constraints.registry import foreign_parts
+from sosdelay.proof.field import Field, exact_windows
+from sosdelay.proof.loop import Loop
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import Box, Claim, Gram, Piece, Record
+from sosdelay.status import Status
+
+
+class Rejected(Exception):
+    """The first condition that fails."""
+
+
+def require(holds: object, failure: str) -> None:
+    if not holds:
+        raise Rejected(failure)
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The checker's verdict. It is true unless the certificate was rejected.
+
+    Attributes
+    ----------
+    status : Status
+        ``proved``, ``conditional`` on ``assumptions``, or ``inconclusive`` if rejected.
+    reason : str
+        The first condition that fails; empty if none does.
+    """
+
+    status: Status
+    reason: str = ""
+    assumptions: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.status is not Status.INCONCLUSIVE
+
+    def __repr__(self) -> str:
+        if not self:
+            return f"rejected: {self.reason}"
+        return "\n".join([self.status, *(f"  assuming: {assumption}" for assumption in self.assumptions)])
+
+
+def check(record: Record) -> Report:
+    try:
+        plant, claim = record.plant.checked(), record.claim
+        _check_claim(plant, claim, record.pieces)
+        assumed = assumptions(plant, record.pieces)
+        if assumed and not record.assumptions:
+            raise Rejected(f"it claims a full proof, but {assumed[0]}")
+        loop = loop_of(plant, claim)
+        for number, piece in enumerate(record.pieces, 1):
+            try:
+                check_piece(loop, claim, piece)
+            except (Rejected, ModelError) as failure:
+                return Report(Status.INCONCLUSIVE, f"piece {number}: {failure}")
+    except (Rejected, ModelError) as failure:
+        return Report(Status.INCONCLUSIVE, str(failure))
+    return Report(Status.CONDITIONAL if assumed else Status.PROVED, assumptions=assumed)
+
+
+def assumptions(plant: Plant, pieces: Sequence[Piece]) -> tuple[str, ...]:
+    """All that the pieces rely on and that cannot be proved here."""
+    delays, found = {delay.name: delay for delay in plant.delays}, []
+    used = dict.fromkeys((name, m) for piece in pieces for name, ms in piece.multipliers.items() for m in ms)
+    for name, rule in used:
+        for part in foreign_parts(rule):
+            found.append(
+                f"{type(part).__name__} is a class of the user's, and is assumed to give a hard IQC."
+            )
+        found += rule.assumptions(delays.get(name))
+    for name, parameter in plant.parameters.items():
+        if parameter.is_grid:
+            found.append(f"{name} was checked at the {len(parameter.points)} points of its grid only")
+    return tuple(dict.fromkeys(found))
+
+
+def _check_claim(plant: Plant, claim: Claim, pieces: Sequence[Piece]) -> None:
+    for box in (claim.delays, *(piece.delays for piece in pieces)):
+        require(box.keys() == {delay.name for delay in plant.delays}, "the delays are not the system's")
+        for name, (lower, upper) in box.items():
+            require(lower >= 0 and _at_most(lower, upper), f"the interval of {name} is empty or negative")
+    for delay in plant.delays:
+        # A delay that moves could leave one piece for another, and the pieces' storages do not agree.
+        whole = {delay.name: claim.delays[delay.name]}
+        holds = delay.is_constant or all(_contains(piece.delays, whole) for piece in pieces)
+        require(holds, f"{delay.name} varies, so every piece must cover its whole interval")
+    require(covered(claim.delays, [piece.delays for piece in pieces]), "the pieces leave a gap in the delays")
+    for name in ("gain", "radius", "history_bound", "energy_bound"):
+        require(getattr(claim, name) is None or getattr(claim, name) > 0, f"the {name} is not positive")
+    require(claim.gain is None or (plant.inputs and plant.outputs), "a gain needs inputs and outputs")
+    regional = claim.radius is not None
+    require((claim.history_bound is not None) == regional, "a history bound goes with a radius")
+    needs_energy = regional and claim.gain is not None
+    require((claim.energy_bound is not None) == needs_energy, "an energy bound goes with a regional gain")
+
+
+def _at_most(left: Bound, right: Bound) -> bool:
+    return right is None or (left is not None and left <= right)
+
+
+def _contains(outer: Box, inner: Box) -> bool:
+    return all(outer[name][0] <= lo and _at_most(hi, outer[name][1]) for name, (lo, hi) in inner.items())
+
+
+def covered(box: Box, boxes: Sequence[Box]) -> bool:
+    """Whether the union of ``boxes`` contains ``box``: cut it along their edges until each part fits one."""
+    parts = [box]
+    for _ in range(20_000):
+        if not parts:
+            return True
+        part = parts.pop()
+        if any(_contains(other, part) for other in boxes):
+            continue
+        cuts = (
+            ({**part, name: (lower, edge)}, {**part, name: (edge, upper)})
+            for name, (lower, upper) in part.items()
+            for other in boxes
+            for edge in other[name]
+            if edge is not None and lower < edge and not _at_most(upper, edge)
+        )
+        if (halves := next(cuts, None)) is None:
+            return False
+        parts += halves
+    return False
+
+
+class _GivenWeights:
+    def __init__(self, piece: Piece) -> None:
+        self._weights = piece.weights
+
+    def _rows(self, name: str, rows: int, columns: int) -> Rows:
+        given = self._weights.get(name, ())
+        require(list(map(len, given)) == [columns] * rows, f"the weight {name} is missing or the wrong size")
+        return given
+
+    def free(self, name: str, rows: int, columns: int) -> Matrix:
+        return [[Poly.of(entry) for entry in row] for row in self._rows(name, rows, columns)]
+
+    def psd(self, name: str, size: int) -> Matrix:
+        require(definiteness(self._rows(name, size, size)) >= 0, f"the weight {name} is not semidefinite")
+        return self.free(name, size, size)
+
+
+def loop_of(plant: Plant, claim: Claim) -> Loop:
+    return Loop(plant.unforced() if claim.gain is None else plant)
+
+
+def field_of(loop: Loop, piece: Piece) -> Field:
+    """The extended field of a piece, with its weights in place."""
+    return Field(loop, exact_windows(loop, piece.delays), piece.multipliers, _GivenWeights(piece))
+
+
+def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
+    """Every inequality that a piece must prove."""
+    stray = piece.storage.variables - {*extended.states, *extended.schedule}
+    require(not stray, f"the storage function holds {min(stray, default='')}, which has no known derivative")
+    require(not piece.storage.part(0, set(extended.states)), "the storage function is not zero at rest")
+    radius = None if claim.radius is None else Poly.of(claim.radius)
+    conditions = list(dissipativity(extended, piece.storage, radius))
+    if radius is not None:
+        if not piece.start:
+            raise Rejected("a regional proof needs its start")
+        level = extended.weights.psd(LEVEL, 1)[0][0]
+        conditions += containment(extended, piece.storage, level, radius, Poly.of(piece.start))
+    for condition in conditions:
+        yield from cases(extended, condition, piece.degrees.get(condition.name, {}))
+
+
+def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
+    extended = field_of(loop, piece)
+    for case in piece_cases(extended, claim, piece):
+        require(case.name in piece.grams, f"{case.name} has no proof")
+        _check_case(case, piece.grams[case.name])
+    if claim.gain is not None:
+        require(piece.weights[GAIN][0][0] <= claim.gain**2, "the claimed gain is below the one proved")
+    if claim.energy_bound is not None:
+        spent = piece.weights[GAIN][0][0] * claim.energy_bound
+        require(spent <= piece.weights[LEVEL][0][0], "inputs of the claimed energy can pass the level")
+    if claim.radius and claim.history_bound and piece.start:
+        grown = claim.history_bound * settling_growth(extended, claim.radius)
+        require(grown <= piece.start <= claim.radius, "the claimed history bound is above the one proved")
+
+
+def _check_case(case: Case, grams: Sequence[Gram]) -> None:
+    """The squares add up to the polynomial, none is negative, and the strict ones reach far enough."""
+    parts: list[Poly] = []
+    definite: list[Monomial] = []
+    for gram in grams:
+        require(gram.factor is None or gram.factor in case.domain, f"{case.name} has no {gram.factor}")
+        size = len(gram.basis)
+        require(list(map(len, gram.matrix)) == [size] * size, f"a Gram matrix of {case.name} is misshapen")
+        factor = ONE if gram.factor is None else case.domain[gram.factor]
+        parts.append(factor * gram_form(gram.basis, gram.matrix))
+    require(total(parts) == case.poly, f"the squares of {case.name} do not add up to it")
+    for gram in grams:
+        sign = definiteness(gram.matrix)
+        require(sign >= 0, f"a Gram matrix of {case.name} is not positive semidefinite")
+        if sign > 0 and gram.factor is None:
+            definite += gram.basis
+    require(not (lack := case.lacks(definite)), f"{case.name} is not strict: {lack} is in no definite block")

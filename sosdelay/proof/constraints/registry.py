@@ -1,0 +1,30 @@
+"""The multipliers whose facts are proved in docs/proofs.md, by their kind in a certificate file."""
+
+from sosdelay.proof.constraints.base import Rule
+from sosdelay.proof.constraints.custom import CustomRule
+from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
+from sosdelay.proof.constraints.filtered import FactorRule
+from sosdelay.proof.constraints.lag import LagRule
+from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.paper import (
+    Pi2PrintedRule,
+    Pi2Rule,
+    Pi3PrintedRule,
+    Pi3Rule,
+    Pi5Rule,
+    Pi6Rule,
+)
+from sosdelay.proof.constraints.scaled import ScaledRule
+
+_PAPERS = (Pi1Rule, Pi2Rule, Pi3Rule, Pi2PrintedRule, Pi3PrintedRule, Pi4Rule, Pi5Rule, Pi6Rule)
+_OTHERS = (LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
+
+
+def foreign_parts(rule: Rule) -> list[Rule]:
+    """The rule, or the rules inside it, whose class is not exactly one of ours. Its code can say anything."""
+    if type(rule) not in RULES.values():
+        return [rule]
+    inner = [setting for setting in rule.settings().values() if isinstance(setting, Rule)]
+    return [part for each in inner for part in foreign_parts(each)]

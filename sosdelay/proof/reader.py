@@ -1,0 +1,232 @@
+"""JSON text as a record. Nothing is evaluated, and every size is limited before it is used."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from flint import fmpz
+
+from sosdelay.errors import CertificateError, ModelError
+from sosdelay.poly import Bound, Monomial, Poly, Q
+from sosdelay.poly.linalg import Rows
+from sosdelay.poly.polynomial import MAX_DEGREE
+from sosdelay.proof.constraints.base import Rule, Setting
+from sosdelay.proof.constraints.registry import RULES
+from sosdelay.proof.operators import Echo, GainBound, SectorBound, Uncertainty
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import FORMAT, Box, Claim, Gram, Piece, Record
+from sosdelay.proof.timing import DelayLine, Parameter
+
+MAX_BYTES = 64 * 2**20
+MAX_DIGITS = 4000
+MAX_PROOF_DEGREE = 4 * MAX_DEGREE
+MAX_ROWS = 300
+MAX_VARIABLES = 2000
+MAX_OPERATORS = 64
+MAX_PIECES = 500
+
+_NUMBER = re.compile(r"(-?[0-9]+)(?:/(0*[1-9][0-9]*))?")
+T = TypeVar("T")
+
+
+class _Node:
+    """A JSON value that knows where it stands, so that each complaint can say."""
+
+    def __init__(self, value: Any, path: str) -> None:
+        self.value, self.path = value, path
+
+    def expect(self, holds: object, wanted: str) -> None:
+        if not holds:
+            raise CertificateError(f"{self.path or 'the file'} should be {wanted}")
+
+    def __getitem__(self, key: str) -> _Node:
+        self.expect(key in self.fields(), f"an object with the key {key!r}")
+        return self.fields()[key]
+
+    def optional(self, key: str, read: Callable[[_Node], T]) -> T | None:
+        return read(self[key]) if key in self.fields() and self[key].value is not None else None
+
+    def fields(self, most: int = MAX_BYTES) -> dict[str, _Node]:
+        self.expect(isinstance(self.value, dict), "an object")
+        self.expect(len(self.value) <= most, f"at most {most} long")
+        self.expect(all(key.isprintable() for key in self.value), "an object with printable keys")
+        return {key: _Node(item, f"{self.path}.{key[:60]}".lstrip(".")) for key, item in self.value.items()}
+
+    def only(self, *keys: str) -> None:
+        """A key that is ignored would let a reader see one claim while the checker sees another."""
+        self.expect(self.fields().keys() <= set(keys), f"an object with no keys but {', '.join(keys)}")
+
+    def each(self, read: Callable[[_Node], T], most: int = MAX_BYTES) -> tuple[T, ...]:
+        self.expect(isinstance(self.value, list), "a list")
+        self.expect(len(self.value) <= most, f"at most {most} long")
+        return tuple(read(_Node(item, f"{self.path}[{k}]")) for k, item in enumerate(self.value))
+
+    def pair(self) -> tuple[_Node, ...]:
+        self.expect(isinstance(self.value, list) and len(self.value) == 2, "a list of two")
+        return self.each(lambda node: node)
+
+    def ends(self) -> tuple[Q, Q]:
+        lower, upper = self.pair()
+        return lower.number(), upper.number()
+
+    def text(self) -> str:
+        self.expect(isinstance(self.value, str) and self.value.isprintable(), "printable text")
+        return str(self.value)
+
+    def degree(self) -> int:
+        holds = type(self.value) is int and 0 <= self.value <= MAX_PROOF_DEGREE
+        self.expect(holds, f"a degree from 0 to {MAX_PROOF_DEGREE}")
+        return int(self.value)
+
+    def number(self) -> Q:
+        self.expect(len(self.text()) <= MAX_DIGITS, f"a number of at most {MAX_DIGITS} digits")
+        match = _NUMBER.fullmatch(self.value)
+        self.expect(match, 'an exact number, written like "51/25"')
+        assert match
+        return Q(fmpz(match[1]), fmpz(match[2] or 1))
+
+    def bound(self) -> Bound:
+        return None if self.value == "inf" else self.number()
+
+    def monomial(self, most: int = MAX_PROOF_DEGREE) -> Monomial:
+        powers = {name: node.degree() for name, node in self.fields(most).items()}
+        self.expect(sum(powers.values()) <= most, f"of degree at most {most}")
+        return tuple(name for name in sorted(powers) for _ in range(powers[name]))
+
+    def poly(self, most: int = MAX_DEGREE) -> Poly:
+        return Poly.collect((powers.monomial(most), c.number()) for c, powers in self.each(_Node.pair))
+
+    def rows(self) -> Rows:
+        rows = self.each(lambda row: row.each(_Node.number, MAX_ROWS), MAX_ROWS)
+        common = fmpz(1)
+        for denominator in {entry.q for row in rows for entry in row}:
+            common = common.lcm(denominator)
+            self.expect(common.bit_length() <= 4 * MAX_DIGITS, "a matrix with a shorter common denominator")
+        return rows
+
+    def box(self) -> Box:
+        ends = {name: node.pair() for name, node in self.fields(MAX_OPERATORS).items()}
+        return {name: (lower.number(), upper.bound()) for name, (lower, upper) in ends.items()}
+
+
+def loads(data: bytes) -> Record:
+    """The record in ``data``, which may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if len(data) > MAX_BYTES:
+        raise CertificateError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    try:
+        document = json.loads(data, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise CertificateError(f"it is not complete JSON ({error}); it may have been cut short") from None
+    if not isinstance(document, dict) or type(document.get("format")) is not int or document["format"] < 1:
+        raise CertificateError('it has no "format" number, so it is not a sosdelay certificate')
+    if document["format"] > FORMAT:
+        raise CertificateError(
+            f"its format is newer than {FORMAT}, which this version reads; upgrade sosdelay"
+        )
+    root = _Node(document, "")
+    root.only("format", "system", "claim", "assumptions", "pieces")
+    try:
+        pieces = root["pieces"].each(_piece, MAX_PIECES)
+        return Record(
+            _plant(root["system"]), _claim(root["claim"]), pieces, root["assumptions"].each(_Node.text)
+        )
+    except (ModelError, OverflowError, RecursionError) as error:
+        raise CertificateError(f"it holds a faulty model: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(items := dict(pairs)) < len(pairs):
+        raise CertificateError("an object in it repeats a key; keep one")
+    return items
+
+
+def _plant(node: _Node) -> Plant:
+    node.only(*(field.name for field in dataclasses.fields(Plant) if field.name != "echoes"))
+    parameters = node["parameters"].each(_parameter, MAX_OPERATORS)
+    node["parameters"].expect(len(dict(parameters)) == len(parameters), "free of repeated names")
+    plant = Plant(
+        states=node["states"].each(_Node.text, MAX_VARIABLES),
+        dynamics=node["dynamics"].each(_Node.poly, MAX_VARIABLES),
+        equilibrium=node["equilibrium"].each(_Node.number, MAX_VARIABLES),
+        inputs=node["inputs"].each(_Node.text, MAX_VARIABLES),
+        outputs=node["outputs"].each(_Node.poly, MAX_VARIABLES),
+        parameters=dict(parameters),
+        delays=node["delays"].each(_delay, MAX_OPERATORS),
+        uncertainties=node["uncertainties"].each(_uncertainty, MAX_VARIABLES),
+        denominator=node["denominator"].poly(),
+        output_denominator=node["output_denominator"].poly(),
+    )
+    # A file names its delayed variables and does not list them. The plant keeps those that are in use.
+    echoes = tuple(Echo(source, delay) for delay in plant.delays for source in plant.sources)
+    return dataclasses.replace(plant, echoes=echoes).checked()
+
+
+def _delay(node: _Node) -> DelayLine:
+    node.only("name", "rate")
+    return DelayLine(node["name"].text(), node["rate"].bound())
+
+
+def _parameter(node: _Node) -> tuple[str, Parameter]:
+    name, rate = node["name"].text(), node["rate"].bound()
+    node.only("name", "rate", "grid" if "grid" in node.fields() else "range")
+    if "grid" in node.fields():
+        points = node["grid"].each(_Node.number, MAX_VARIABLES)
+        return name, Parameter(tuple(sorted(set(points))), rate, is_grid=True)
+    return name, Parameter(node["range"].ends(), rate)
+
+
+def _uncertainty(node: _Node) -> Uncertainty:
+    name, argument = node["name"].text(), node["argument"].poly()
+    node.only("name", "argument", "gain" if "gain" in node.fields() else "sector")
+    if "gain" in node.fields():
+        return GainBound(name, argument, node["gain"].number())
+    return SectorBound(name, argument, *node["sector"].ends())
+
+
+def _claim(node: _Node) -> Claim:
+    limits = ("gain", "radius", "history_bound", "energy_bound")
+    node.only("delays", *limits)
+    return Claim(node["delays"].box(), *(node.optional(key, _Node.number) for key in limits))
+
+
+def _multiplier(node: _Node) -> Rule:
+    node["kind"].expect(node["kind"].text() in RULES, f"one of {', '.join(RULES)}")
+    settings = {key: _setting(item) for key, item in node.fields().items() if key != "kind"}
+    try:
+        return RULES[node["kind"].text()](**settings)
+    except (TypeError, ValueError, LookupError) as error:
+        raise CertificateError(f"{node.path} has wrong settings: {error}") from None
+
+
+def _setting(node: _Node) -> Setting:
+    if isinstance(node.value, dict):
+        return node["text"].text() if "text" in node.fields() else _multiplier(node)
+    if isinstance(node.value, list):
+        return node.each(_setting, MAX_ROWS)
+    return node.value if isinstance(node.value, int | None) else node.number()
+
+
+def _gram(node: _Node) -> Gram:
+    basis = node["basis"].each(_Node.monomial, MAX_ROWS)
+    return Gram(node.optional("factor", _Node.text), basis, node["matrix"].rows())
+
+
+def _piece(node: _Node) -> Piece:
+    return Piece(
+        delays=node["delays"].box(),
+        multipliers={
+            name: ms.each(_multiplier, MAX_OPERATORS) for name, ms in node["multipliers"].fields().items()
+        },
+        weights={name: rows.rows() for name, rows in node["weights"].fields().items()},
+        storage=node["storage"].poly(MAX_PROOF_DEGREE),
+        degrees={
+            condition: {name: degree.degree() for name, degree in degrees.fields().items()}
+            for condition, degrees in node["degrees"].fields().items()
+        },
+        grams={name: grams.each(_gram) for name, grams in node["grams"].fields().items()},
+        start=node.optional("start", _Node.number),
+    )

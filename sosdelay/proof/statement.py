@@ -1,0 +1,49 @@
+"""A claim in words. Bounds are rounded to the side on which the sentence stays true."""
+
+from sosdelay.poly import decimal
+from sosdelay.proof.names import quoted
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import Box, Record
+
+
+def describe(record: Record) -> str:
+    plant, claim = record.plant, record.claim
+    text = "globally asymptotically stable"
+    if needs_lipschitz_histories(record):
+        text += " from Lipschitz histories"
+    if claim.radius is not None and claim.history_bound is not None:
+        text = (
+            f"asymptotically stable from histories within {decimal(claim.history_bound, 'FLOOR')} "
+            f"(staying within {decimal(claim.radius, 'CEILING')})"
+        )
+    if claim.delays:
+        text += f" for {describe_delays(plant, claim.delays)}"
+    if claim.gain is not None:
+        text += f", with a finite L2 gain (at most {decimal(claim.gain, 'CEILING')})"
+    if claim.energy_bound is not None:
+        text += f" for inputs of energy up to {decimal(claim.energy_bound, 'FLOOR')}"
+    return text
+
+
+def needs_lipschitz_histories(record: Record) -> bool:
+    """Whether a global claim rests on the derivative of a delayed signal, whose weight is always called W.
+
+    A linear plant makes any history smooth enough within one delay, so there it is no restriction.
+    """
+    if record.claim.radius is not None or record.plant.is_linear:
+        return False
+    return any(".W" in name for piece in record.pieces for name in piece.weights)
+
+
+def describe_delays(plant: Plant, box: Box) -> str:
+    delays = {delay.name: delay for delay in plant.delays}
+    parts = []
+    for name, (lower, upper) in box.items():
+        start = decimal(lower, "CEILING")
+        if lower == upper:
+            parts.append(f"{quoted(name)} = {decimal(lower, 'EXACT')}")
+            continue
+        extent = f">= {start}" if upper is None else f"in [{start}, {decimal(upper, 'FLOOR')}]"
+        is_varying = name in delays and not delays[name].is_constant
+        parts.append(f"every {quoted(name)} {extent}" + (f" {delays[name].movement}" if is_varying else ""))
+    return " and ".join(parts)

@@ -1,0 +1,92 @@
+"""A record as JSON text."""
+
+import json
+from collections import Counter
+
+from sosdelay.poly import Bound, Poly, Q
+from sosdelay.proof.constraints.base import Rule, Setting
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import FORMAT, Box, Piece, Record
+
+
+def dumps(record: Record) -> str:
+    claim = record.claim
+    limits = {name: value for name, value in vars(claim).items() if value is not None}
+    document = {
+        "format": FORMAT,
+        "system": _system(record.plant),
+        "claim": limits | {"delays": _box(claim.delays)},
+        "assumptions": record.assumptions,
+        "pieces": [_piece(piece) for piece in record.pieces],
+    }
+    return _layout(document, "") + "\n"
+
+
+def _layout(value: object, indent: str) -> str:
+    """One line for each term and each row, which reads better than one for each number."""
+    inner = indent + " "
+    if isinstance(value, Poly):
+        value = [(c, Counter(monomial)) for monomial, c in sorted(value.terms.items())]
+    if isinstance(value, dict) and value and not isinstance(value, Counter):
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple) and value and type(value[0]) in (list, tuple, dict, Poly):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, default=str)
+
+
+def _bound(value: Bound) -> Q | str:
+    return "inf" if value is None else value
+
+
+def _box(box: Box) -> dict[str, object]:
+    return {name: [lower, _bound(upper)] for name, (lower, upper) in box.items()}
+
+
+def _system(plant: Plant) -> dict[str, object]:
+    return {
+        "states": plant.states,
+        "inputs": plant.inputs,
+        "equilibrium": plant.equilibrium,
+        "dynamics": plant.dynamics,
+        "outputs": plant.outputs,
+        "denominator": plant.denominator,
+        "output_denominator": plant.output_denominator,
+        "delays": [{"name": delay.name, "rate": _bound(delay.rate)} for delay in plant.delays],
+        "parameters": [
+            {
+                "name": name,
+                "grid" if p.is_grid else "range": p.points,
+                "rate": _bound(p.rate),
+            }
+            for name, p in plant.parameters.items()
+        ],
+        "uncertainties": [{"name": u.name, "argument": u.argument, **u.saved()} for u in plant.uncertainties],
+    }
+
+
+def _setting(value: Setting) -> object:
+    if isinstance(value, Rule):
+        return {"kind": value.kind} | {key: _setting(item) for key, item in value.settings().items()}
+    if isinstance(value, list | tuple):
+        return [_setting(item) for item in value]
+    return {"text": value} if isinstance(value, str) else value
+
+
+def _piece(piece: Piece) -> dict[str, object]:
+    grams = {
+        name: [
+            {"factor": gram.factor, "basis": [Counter(m) for m in gram.basis], "matrix": gram.matrix}
+            for gram in blocks
+        ]
+        for name, blocks in piece.grams.items()
+    }
+    return {
+        "delays": _box(piece.delays),
+        "multipliers": {name: _setting(multipliers) for name, multipliers in piece.multipliers.items()},
+        "weights": dict(piece.weights),
+        "storage": piece.storage,
+        "start": piece.start,
+        "degrees": {name: Counter(degrees) for name, degrees in piece.degrees.items()},
+        "grams": grams,
+    }

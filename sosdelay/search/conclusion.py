@@ -1,0 +1,68 @@
+"""From solutions to a checked certificate. This is the only place where a result can become ``proved``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sosdelay.poly import round_down, round_up, sqrt_up
+from sosdelay.proof.checker import assumptions, check, covered
+from sosdelay.proof.conditions import GAIN, LEVEL
+from sosdelay.proof.record import Box, Claim, Record
+from sosdelay.proof.statement import describe
+from sosdelay.search.history import contained
+from sosdelay.search.prover import Found, Prover
+from sosdelay.status import Status
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a search ended. It is true, and has a ``record``, only if the exact checker accepted it."""
+
+    status: Status
+    reason: str
+    record: Record | None = None
+    method: str = ""
+
+    def __bool__(self) -> bool:
+        return self.record is not None
+
+
+def conclude(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
+    """The verdict on the claim that the solutions cover ``box``. It may run past the time limit."""
+    prover.journal.clock.lift()
+    founds = _needed(box, founds)
+    return _checked(prover, box, founds) or _checked(prover, box, [found.safer() for found in founds])
+
+
+def _needed(box: Box, founds: Sequence[Found]) -> list[Found]:
+    kept = list(founds)
+    for found in founds:
+        rest = [other for other in kept if other is not found]
+        if covered(box, [other.box for other in rest]):
+            kept = rest
+    return kept
+
+
+def _checked(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
+    clock = prover.journal.clock
+    with clock.phase("verify"):
+        plant, pieces, claim = prover.task.plant, [found.piece for found in founds], Claim(box)
+    if prover.task.with_gain:
+        claim = replace(claim, gain=round_up(sqrt_up(max(abs(p.weights[GAIN][0][0]) for p in pieces))))
+    if ball := founds[0].ball:
+        if not (regional := contained(prover, founds, ball)):
+            return Verdict(
+                Status.INCONCLUSIVE, "the storage function gave no bound on histories; try a smaller radius"
+            )
+        pieces, history_bound = regional
+        claim = replace(claim, radius=ball.radius, history_bound=history_bound)
+        if claim.gain is not None:
+            energy = round_down(min(p.weights[LEVEL][0][0] / p.weights[GAIN][0][0] for p in pieces), 4)
+            claim = replace(claim, energy_bound=max(energy, ball.energy or energy))
+    with clock.phase("verify"):
+        record = Record(plant, claim, pieces, assumptions(plant, pieces))
+        report = check(record)
+    if not report:
+        reason = f"the exact checker rejected the solver's answer ({report.reason}); try another solver"
+        return Verdict(Status.INCONCLUSIVE, reason)
+    method = "; then ".join(dict.fromkeys(str(found.method) for found in founds))
+    return Verdict(report.status, describe(record), record, method)

@@ -1,0 +1,165 @@
+"""Pushing the end of a certified interval of delays towards a limit, by bisection."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import product, takewhile
+
+from sosdelay.poly import Q, round_down, round_up
+from sosdelay.proof.record import Box
+from sosdelay.search.covering import divisible
+from sosdelay.search.method import Method
+from sosdelay.search.prover import Found, Prover
+from sosdelay.search.strategy import is_convergent, methods
+
+_MAX_TRIALS = 60  # For one method. Plain bisection needs 30 at the finest tolerance.
+_DOUBLINGS = 10  # With no witness, delays past 2**10 time scales are not tried.
+_GUESSED_GAP = 0.1  # With no witness, this share of the margin is taken to be still to gain.
+_FIRST_STEP = 1.02  # With no witness, a new method must first add this much to the margin.
+_RETREATS = (2, 4, 16, 64)  # While nothing is proved, a failed delay is divided by each of these in turn.
+_COARSE_SHARE = 0.03  # While a richer method may follow, bisection stops at this share of the gap.
+
+
+def short_of(limit: float, share: float) -> Q:
+    """A short decimal a little to one side of a delay at which stability is lost."""
+    return (round_up if share > 0 else round_down)(
+        limit * (1 + share), 3 + math.ceil(-math.log10(abs(share)))
+    )
+
+
+class Frontier:
+    """All delays between ``anchor`` and ``reached`` are covered. Each success starts the next piece there.
+
+    ``target`` is the furthest delay worth trying, on either side of the anchor. Without one, the search
+    doubles until it fails.
+    """
+
+    def __init__(
+        self, prover: Prover, anchor: Q, target: Q | None, tol: float, guess: Q | None = None
+    ) -> None:
+        self.prover, self.anchor, self.target, self.tol, self.guess = prover, anchor, target, tol, guess
+        self.progress: list[tuple[Q, list[Found]]] = []
+        """Each delay that was reached, and the pieces that were added to reach it."""
+        self._upwards = target is None or target >= anchor
+
+    @property
+    def reached(self) -> Q:
+        return self.progress[-1][0] if self.progress else self.anchor
+
+    def gap(self) -> float | None:
+        """How far it is to the target, as a share of the delay. With no target, that is a guess."""
+        if not self.progress:
+            return None
+        if self.target is None:
+            return _GUESSED_GAP if self.reached < self._ceiling() else 0.0
+        return float(abs(self.target - self.reached) / max(self.target, self.reached))
+
+    def run(self) -> None:
+        prover, best = self.prover, None
+        first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
+        for method in methods(prover, self._span(self.anchor, first), self.gap):
+            before = len(self.progress)
+            if is_convergent(prover) and self.target and not prover.attempt(method, self._span(first, first)):
+                # A higher order will hold at the target, and is cheaper to find than this one's limit.
+                best = (method, [(first, first)])
+                if not self.progress:
+                    self._try(method, self._near((self.anchor + first) / 2), best[1])
+                continue
+            failures = self._open(method, first)
+            self._bisect(method, failures, coarse=True)
+            if len(self.progress) > before:
+                best = (method, failures)
+        if best:
+            self._bisect(*best, coarse=False)
+            self._merge(best[0])
+
+    def _merge(self, method: Method) -> None:
+        """One piece, where one reaches, makes a certificate that is easier to read."""
+        if len(self.progress) < 2 or not self._chains(method):
+            return
+        if whole := self.prover.attempt(method, self._span(self.anchor, self.reached)):
+            self.progress.append((self.reached, [whole]))
+
+    def _open(self, method: Method, first: Q) -> list[tuple[Q, Q]]:
+        """A method's first trials. They return the delays that failed, each with where its piece began."""
+        failures: list[tuple[Q, Q]] = []
+        if self.guess and not self.progress:
+            self._try(method, self.guess, failures)
+        if self.target is None:
+            trial = max(first, self._near(_FIRST_STEP * float(self.reached)))
+            ceiling = self._ceiling()
+            while (
+                not failures and self.reached < ceiling and self._try(method, min(trial, ceiling), failures)
+            ):
+                trial = 2 * self.reached
+        elif not failures and not self._try(method, self.target, failures) and self.progress:
+            # One short step shows whether this method adds anything.
+            step = math.copysign(self._resolution(coarse=True), self.target - self.reached)
+            if abs(step) < abs(float(self.target - self.reached)):
+                self._try(method, self._near(float(self.reached) + step), failures)
+        return failures
+
+    def _bisect(self, method: Method, failures: list[tuple[Q, Q]], coarse: bool) -> None:
+        for shrink in _RETREATS:
+            if not self.progress:
+                self._try(
+                    method, self._near(self.anchor + (failures[-1][0] - self.anchor) / shrink), failures
+                )
+        for _ in range(_MAX_TRIALS):
+            if not (failures and self.progress):
+                return
+            failed, began = failures[-1]
+            middle = self._near((failed + self.reached) / 2)
+            if abs(float(failed - self.reached)) > 1.01 * self._resolution(coarse) and middle != self.reached:
+                self._try(method, middle, failures)
+            elif abs(began - self.reached) > 2 * abs(failed - self.reached) and self._chains(method):
+                # It may have failed only because its piece was wide.
+                self._try(method, failures.pop()[0], failures)
+            else:
+                return
+
+    def _resolution(self, coarse: bool) -> float:
+        size = max(float(self.reached), 1e-3 * float(self.anchor))
+        share = _COARSE_SHARE * (self.gap() or 0) if coarse else 0
+        return size * max(self.tol, share)
+
+    def _ceiling(self) -> Q:
+        return self._near(2**_DOUBLINGS * self.prover.evidence.time_scale)
+
+    def _near(self, delay: float | Q) -> Q:
+        """A short decimal, on the anchor's side of ``delay``."""
+        return (round_down if self._upwards else round_up)(delay, 3 + math.ceil(-math.log10(self.tol)))
+
+    def _chains(self, method: Method) -> bool:
+        """Whether pieces are added to the last claim. With more delays that takes too many."""
+        return len(divisible(self.prover, method)) == len(self.prover.loop.channels) <= 2
+
+    def _span(self, start: Q, end: Q) -> Box:
+        return self.prover.task.box(min(start, end), max(start, end))
+
+    def _try(self, method: Method, delay: Q, failures: list[tuple[Q, Q]]) -> bool:
+        whole, began = self._span(self.anchor, delay), self.anchor
+        names = [channel.delay.name for channel in self.prover.loop.channels]
+        options: list[Sequence[Box]] = [[whole]]
+        if self.progress and self._chains(method):
+            # The shell between the old box and the new one. For one delay that is one interval.
+            new, old = (self._span(self.reached, end)[names[0]] for end in (delay, self.anchor))
+            shell = [{**whole, **dict(zip(names, side))} for side in product([new, old], repeat=len(names))]
+            options = [shell[:-1]] if len(names) == 1 else [[whole], shell[:-1]]
+            # With two delays the shell stays wide, so a nearer start is no reason to try again.
+            began = self.reached if len(names) == 1 else delay
+        for boxes in options:
+            founds = list(takewhile(bool, (self.prover.attempt(method, box) for box in boxes)))
+            if len(founds) == len(boxes):
+                self.progress.append((delay, list(filter(None, founds))))
+                return True
+        failures.append((delay, began))
+        return False
+
+    def claims(self) -> list[tuple[Q, list[Found]]]:
+        """Each delay that was reached with all its pieces, furthest first."""
+        return [
+            (delay, [found for _, founds in self.progress[: k + 1] for found in founds])
+            for k, (delay, _) in reversed(list(enumerate(self.progress)))
+        ]

@@ -1,0 +1,152 @@
+"""The default methods for a plant, from cheap to rich."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sosdelay.errors import ModelError
+from sosdelay.iqc.multipliers import LAG_POLE, Multiplier
+from sosdelay.iqc.rules import rule_of
+from sosdelay.poly import Q
+from sosdelay.poly.numbers import short
+from sosdelay.proof.constraints.base import Rule
+from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
+from sosdelay.proof.constraints.lag import LagRule
+from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.scaled import ScaledRule
+from sosdelay.proof.field import Field, exact_windows
+from sosdelay.proof.loop import Channel, Loop
+from sosdelay.proof.timing import DelayKind
+from sosdelay.search.method import Method
+from sosdelay.search.size import NoWeights
+from sosdelay.search.task import Task
+
+FAST, MIDDLE, SLOW = 1, 4, 16
+"""How many times slower a lag filter is than the default one."""
+
+
+@dataclass(frozen=True)
+class Rung:
+    order: int
+    degree: int = 2
+    lags: tuple[int, ...] = ()
+    rich: bool = False
+    """Whether the storage function has its whole degree in the means too."""
+    parameter_degree: int = 1
+    any_rate: bool = False
+    """Whether to ignore the bound on a varying delay's rate."""
+    derivative: bool = True
+
+
+def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
+    """Families of rungs. Within a family each rung is richer than the last."""
+    kinds = {channel.delay.kind for channel in loop.channels}
+    varying = bool(kinds - {DelayKind.CONSTANT})
+    low = 1 if varying else 2
+    if loop.source.is_linear and degree in (None, 2):
+        orders = (1, 2, 3, 4, 6) if varying else (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
+        families = [[Rung(order) for order in orders]]
+        if any(interval.rate is not None for interval in loop.plant.parameters.values()):
+            families.append([Rung(order, parameter_degree=2) for order in orders[1:3]])
+    elif regional:
+        families = [
+            [Rung(order, d, rich=rich) for order in (low, low + 1, low + 2)]
+            for d, rich in ((2, False), (3, True), (4, False), (4, True))
+            if degree in (None, d)
+        ] or [[Rung(order, degree or 2) for order in (low, low + 1)]]
+    else:
+        families = [
+            [Rung(low), Rung(low + 2)]
+            if d == 2
+            else [
+                Rung(low, d),
+                Rung(low, d, (FAST,)),
+                Rung(low + 1, d, (MIDDLE,)),
+                Rung(low + 2, d, (SLOW, FAST)),
+            ]
+            for d in ((2, 4, 6) if degree is None else (degree,))
+        ]
+    if regional and DelayKind.SLOW in kinds:
+        # Derivative terms shrink the history bound by orders of magnitude, so they come second.
+        families.insert(
+            0, [replace(rung, order=rung.order + 1, derivative=False) for rung in families[0][:2]]
+        )
+    if kinds & {DelayKind.SLOW, DelayKind.FAST}:
+        # What holds for any rate is tried too, so that a tighter bound on the rate never costs margin.
+        free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]
+        families.insert(0 if kinds & {DelayKind.FAST, DelayKind.FREE} else len(families), free)
+    return families
+
+
+def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
+    ignores_rate = rung.any_rate and not channel.delay.is_constant
+    window = WirtingerRule(rung.order) if ignores_rate else LegendreRule(rung.order, rung.derivative)
+    lags = [LagRule(short(LAG_POLE / (time_scale * slowness))) for slowness in rung.lags]
+    nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
+    return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))
+
+
+def unbounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
+    """For a delay with no upper bound: its energy, and that of its monomials as far as the degrees need."""
+    if channel.delay.energy_gain is None:
+        return ()
+    energy = Pi1Rule if channel.delay.is_constant else Pi4Rule
+    degree = max(rung.degree // 2, *(signal.degree(channel.coordinates) for signal in channel.u))
+    multipliers: list[Rule] = [energy()]
+    if degree > 1:
+        multipliers.append(energy(min(degree, 6)))
+    return tuple(multipliers)
+
+
+def tuned_rules(given: Mapping[str, Sequence[Multiplier]], time_scale: float) -> dict[str, tuple[Rule, ...]]:
+    return {
+        name: tuple(rule_of(m.tuned(time_scale)) for m in multipliers) for name, multipliers in given.items()
+    }
+
+
+def check_given(loop: Loop, task: Task) -> None:
+    """Raise now, and not after a search, if one of the user's multipliers does not apply."""
+    rules = tuned_rules(task.given, time_scale=1.0)
+    extended = Field(loop, exact_windows(loop, task.box(Q(0), Q(1))), rules, NoWeights())
+    for label, constraint in extended.constraints.items():
+        if task.ball and constraint.reach is None:
+            name, position = label.rsplit(".", 1)
+            raise ModelError(
+                f"{rules[name][int(position) - 1]} gives no bound on histories, which radius needs; "
+                "use legendre:N, lag, pi1 or pi4"
+            )
+
+
+def ladder(
+    loop: Loop,
+    given: Mapping[str, tuple[Multiplier, ...]],
+    degree: int | None,
+    regional: bool,
+    time_scale: float,
+    unbounded: Sequence[str] = (),
+) -> list[list[Method]]:
+    """Families of methods. The delays named in ``unbounded`` have no upper end."""
+    fixed = {
+        name: tuple(rule for rule in rules if not (rule.needs_bound and name in unbounded))
+        for name, rules in tuned_rules(given, time_scale).items()
+    }
+
+    def method(rung: Rung, poles: Sequence[float] = ()) -> Method:
+        chosen = {}
+        for channel in loop.channels:
+            name = channel.delay.name
+            choose = unbounded_multipliers if name in unbounded else bounded_multipliers
+            chosen[name] = choose(channel, rung, time_scale)
+            if poles and name in unbounded and channel.delay.is_constant and len(channel.u) > 1:
+                chosen[name] = (ScaledRule(Pi1Rule(), poles=[short(pole / time_scale) for pole in poles]),)
+        mean_degree = rung.degree if rung.rich else 2
+        return Method(tuple((chosen | fixed).items()), rung.degree, mean_degree, rung.parameter_degree)
+
+    families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree)]
+    if unbounded and loop.source.is_linear:
+        # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
+        families.append(
+            [method(Rung(2, degree or 2), poles) for poles in ((1,), (0.3, 3), (0.1, 0.5, 2, 10))]
+        )
+    return [list(dict.fromkeys(family)) for family in families]

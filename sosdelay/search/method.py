@@ -1,0 +1,129 @@
+"""A method: which multipliers to use, and which storage functions to search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from sosdelay.poly import ONE, Monomial, Poly, monomials
+from sosdelay.proof.constraints.base import Rule
+from sosdelay.proof.field import Field
+from sosdelay.sos.problem import Layout
+
+
+@dataclass(frozen=True)
+class Method:
+    multipliers: tuple[tuple[str, tuple[Rule, ...]], ...]
+    """For each delay or uncertainty, by name."""
+    degree: int = 2
+    """Of the storage function, in the plant's and the filters' states."""
+    mean_degree: int = 2
+    """Of the terms that hold a window's means."""
+    parameter_degree: int = 1
+    """In the parameters whose rate is bounded."""
+    layout: Layout = Layout.DENSE
+    """A sparse storage function follows the coupling graph. A separable one is quadratic but for powers."""
+
+    def __str__(self) -> str:
+        lists = {name: ", ".join(m.name for m in multipliers) for name, multipliers in self.multipliers}
+        if len(set(lists.values())) > 1:
+            lists = {"": "; ".join(f"{name}: {text}" for name, text in lists.items())}
+        parts = [next(iter(lists.values()), ""), f"degree {self.degree}"]
+        if self.mean_degree > 2:
+            parts.append("also in the means")
+        if self.layout is not Layout.DENSE:
+            parts.append(self.layout)
+        if self.parameter_degree > 1:
+            parts.append(f"degree {self.parameter_degree} in the parameters")
+        return ", ".join(filter(None, parts))
+
+
+def storage_shapes(extended: Field, method: Method) -> Iterator[Poly]:
+    """The polynomials of which the storage function is a combination."""
+    scheduled = [name for name in extended.plant.parameters if name in extended.schedule]
+    in_parameters = [Poly.monomial(m) for m in monomials(scheduled, 0, method.parameter_degree)]
+    factors: dict[tuple[Monomial, bool], list[Poly]] = {}
+    for monomial in _state_monomials(extended, method):
+        lengths = tuple(sorted(extended.masses[name] for name in monomial if name in extended.masses))
+        key = (lengths, len(lengths) == len(monomial))
+        if key not in factors:
+            factors[key] = [a * b for a in _delay_factors(extended, *key) for b in in_parameters]
+        yield from (Poly.monomial(monomial) * factor for factor in factors[key])
+
+
+def _delay_factors(extended: Field, lengths: Monomial, only_means: bool) -> list[Poly]:
+    """How a term may depend on the delays, with the dissipation inequality staying affine in each."""
+    options = []
+    # Each delay that a term may depend on freely doubles its unknowns.
+    is_crowded = sum(bool(constraint.schedule) for constraint in extended.constraints.values()) > 2
+    for constraint in extended.constraints.values():
+        own = tuple(name for name in lengths if name in constraint.schedule)
+        shares = [Poly.variable(name) for name in constraint.schedule]
+        if own:
+            options.append([Poly.monomial(set(own))])
+            if len(shares) > 1 and only_means and len(own) == len(lengths) == 2 and own[0] == own[1]:
+                options[-1].append(Poly.monomial(own))
+        elif is_crowded and lengths:
+            continue
+        elif len(shares) == 1:
+            lower, upper = constraint.ranges[next(iter(constraint.schedule))]
+            options.append([ONE] if lower == upper else [upper - shares[0], shares[0] - lower])
+        elif shares:
+            options.append(shares)
+    return [math.prod(choice, start=ONE) for choice in product(*options)]
+
+
+def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
+    means = {name for constraint in extended.constraints.values() for name in constraint.means}
+    states = set(extended.states)
+    # The groups of states whose products reach the full degree, and those whose products are quadratic.
+    high, low = [states], [states]
+    if method.layout is Layout.SPARSE:
+        high, low = _coupled(extended), list(_near_the_ports(extended))
+    elif method.layout is Layout.SEPARABLE:
+        high = [{state} for state in states]
+    found = {monomial for group in low for monomial in monomials(group, 2, 2)}
+    for group in high:
+        found.update(monomials(group, 2, min(method.mean_degree, method.degree)))
+        found.update(monomials(group - means, 2, method.degree))
+    return sorted(found, key=lambda monomial: (len(monomial), monomial))
+
+
+def _reads(extended: Field) -> dict[str, set[str]]:
+    """For each state, itself and the states that its derivative holds, directly or through an operator."""
+    through = {name: form.variables for c in extended.loop.channels for name, form in c.coordinates.items()}
+    through |= {u.name: u.argument.variables for u in extended.plant.uncertainties}
+    flow = dict(zip(extended.plant.states, extended.plant.dynamics)) | extended.filters
+    return {
+        state: {state, *(source for name in f.variables for source in through.get(name, [name]))}
+        & flow.keys()
+        for state, f in flow.items()
+    }
+
+
+def _coupled(extended: Field) -> list[set[str]]:
+    """Each state by itself, and each pair in which one drives the other."""
+    return [{state, other} for state, others in _reads(extended).items() for other in others]
+
+
+def _near_the_ports(extended: Field) -> Iterator[set[str]]:
+    """The filters of each delay, with the states that are one step from it. The margin is decided there."""
+    reads = _reads(extended)
+    for channel in extended.loop.channels:
+        own = f"{channel.delay.name}."
+        filters = {s for label, c in extended.constraints.items() if label.startswith(own) for s in c.states}
+        driven = {
+            state
+            for state, f in zip(extended.plant.states, extended.plant.dynamics)
+            if f.variables & channel.coordinates.keys()
+        }
+        core = driven.union(*(reads[name] for name in filters))
+        yield core.union(*(reads[name] for name in core))
+
+
+def largest_neighbourhood(extended: Field) -> int:
+    """The most plant states that one derivative holds, its own included."""
+    states = set(extended.plant.states)
+    return max(len(others & states) for others in _reads(extended).values())

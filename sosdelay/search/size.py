@@ -1,0 +1,57 @@
+"""How large a method's program is: roughly, before it is built; and in effort, once it is."""
+
+import math
+from collections.abc import Sequence
+
+from sosdelay.poly import ZERO, Matrix
+from sosdelay.proof.field import Field
+from sosdelay.search.method import Method, largest_neighbourhood
+from sosdelay.sos.problem import Layout
+
+# Seconds for one interior-point solve, fitted to Clarabel on one core. A block of n entries has an n by n
+# scaling matrix to form and to factorise, and each pair of entries in different blocks adds fill-in.
+_FACTORISING, _FORMING, _COUPLING = 1e-10, 7e-7, 2.5e-7
+
+
+class NoWeights:
+    """Zero weights, with which a field costs little to build and still has all its states."""
+
+    def psd(self, name: str, size: int) -> Matrix:
+        return self.free(name, size, size)
+
+    def free(self, name: str, rows: int, columns: int) -> Matrix:
+        return [[ZERO] * columns] * rows
+
+
+def largest_block(extended: Field, method: Method) -> int:
+    """An estimate of the dissipation inequality's largest Gram block, after reduction."""
+    plant, signals = extended.plant, extended.loop.source.signals | extended.loop.taken
+    signals -= extended.ranges.keys()
+    nonlinear = [
+        [name for name in monomial if name in signals]
+        for poly in (*plant.dynamics, *plant.outputs)
+        for monomial in poly.terms
+    ]
+    order = max(map(len, nonlinear), default=1)
+    half = math.ceil((method.degree + order - 1) / 2)
+    ports = len(plant.inputs) + sum(len(channel.coordinates) for channel in extended.loop.channels)
+    everything = len(extended.states) + ports + len(plant.uncertainties)
+    # The variables that reach high powers: those of the nonlinear terms, and those of a higher storage.
+    high = len({name for term in nonlinear if len(term) > 1 for name in term})
+    if method.degree > 2:
+        high = everything if method.mean_degree > 2 else len(plant.states)
+    if method.layout is Layout.SEPARABLE:
+        return everything + high * (half - 1) + len({tuple(term) for term in nonlinear if len(set(term)) > 1})
+    if method.layout is Layout.SPARSE:
+        near = largest_neighbourhood(extended)
+        everything, high = min(everything, near + len(extended.filters) + ports), min(high, near)
+    return math.comb(high + half, half) - 1 + everything - high
+
+
+def effort(sizes: Sequence[int], layout: Layout) -> float:
+    """About how many seconds one solve takes. A formula, so that answers do not depend on the machine."""
+    entries = [size * (size + 1) / 2 for size in sizes]
+    apart = sum(_FACTORISING * count**3 + _FORMING * count**2 for count in entries)
+    # A storage function that is not sparse ties every block to every other.
+    together = _COUPLING * (sum(entries) ** 2 - sum(count**2 for count in entries))
+    return apart if layout is Layout.SPARSE else apart + together

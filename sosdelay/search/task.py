@@ -1,0 +1,53 @@
+"""What a search is asked to prove, and what the user has fixed of how."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sosdelay.iqc.multipliers import Multiplier
+from sosdelay.poly import Bound, Q
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import Box
+from sosdelay.witness.frozen import Spans
+
+
+@dataclass(frozen=True)
+class Ball:
+    """The region of a local claim: the state stays within ``radius`` of the equilibrium."""
+
+    radius: Q
+    start: Q | None = None
+    """If given, the size of the histories that must stay in it."""
+    energy: Q | None = None
+    """If given, the energy of the inputs that must keep the state in it."""
+
+    def data(self) -> dict[str, Q]:
+        """Its numbers, under the names by which a compiled program takes them."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Task:
+    plant: Plant
+    with_gain: bool
+    """Whether the claim includes a finite L2 gain."""
+    ball: Ball | None
+    """``None`` for a global claim."""
+    given: Mapping[str, tuple[Multiplier, ...]]
+    """The user's multipliers, by the name of the delay or uncertainty."""
+    degree: int | None
+    solver: str
+
+    def box(self, lower: Q, upper: Bound) -> Box:
+        """The same interval for every delay."""
+        return {delay.name: (lower, upper) for delay in self.plant.delays}
+
+
+def spans(box: Box) -> Spans:
+    return {name: (float(lo), math.inf if hi is None else float(hi)) for name, (lo, hi) in box.items()}
+
+
+def longest(box: Box) -> float:
+    return max((upper for _, upper in spans(box).values()), default=0.0)

@@ -1,0 +1,134 @@
+"""Trajectories of a system, for constant or varying delays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from sosdelay.errors import ModelError
+from sosdelay.model.arguments import Course, Keyed, signal
+from sosdelay.model.system import System, plant_of
+from sosdelay.poly import Number, positive
+from sosdelay.simulation.equation import Equation
+from sosdelay.simulation.stepping import MAX_STEPS, Past, steps
+
+ESCAPE = 1e30  # times the size of the initial state
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """A solution, in the system's own coordinates.
+
+    Call it for the state at any times, those of the history included. Index it by a state or its name
+    for that column of ``x``.
+
+    Attributes
+    ----------
+    t : ndarray
+        The times that the solver stepped to, from zero.
+    x, outputs : ndarray
+        One row for each time.
+    states : tuple of str
+        The names of the columns of ``x``.
+    escaped : bool
+        Whether the state blew up, so that ``t`` ends early.
+    message : str
+        Why ``t`` ends where it does.
+    """
+
+    t: np.ndarray
+    x: np.ndarray
+    outputs: np.ndarray
+    states: tuple[str, ...]
+    escaped: bool
+    message: str
+    _at: Callable[[float], np.ndarray] = field(repr=False)
+
+    def __call__(self, t: ArrayLike) -> np.ndarray:
+        times = np.asarray(t, float)
+        if not np.all(times <= self.t[-1]):
+            raise ModelError(
+                f"t = {times.max():g} is not on the trajectory, which {self.message}; ask no later"
+            )
+        return np.array([self._at(time) for time in times.flat]).reshape(*times.shape, len(self.states))
+
+    def __getitem__(self, state: sp.Symbol | str) -> np.ndarray:
+        if (name := getattr(state, "name", state)) not in self.states:
+            raise ModelError(f"{state!r} is not a state; choose from {', '.join(self.states)}")
+        return self.x[:, self.states.index(name)]
+
+    def __repr__(self) -> str:
+        return f"<Trajectory of {', '.join(self.states)}: {self.message} in {len(self.t) - 1} steps>"
+
+
+def simulate(
+    system: System,
+    delay: Course,
+    history: Course,
+    t_end: Number,
+    inputs: Course | None = None,
+    *,
+    parameters: Course | None = None,
+    uncertainties: Keyed[Callable[[float], float]] | None = None,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+) -> Trajectory:
+    """Integrate a system from t = 0, with error control.
+
+    Parameters
+    ----------
+    system : System
+    delay : number, callable or dict
+        A constant or a function of t, or a dict from each `Delay` or its name to either. It may vanish or
+        jump, and is not held to the `Delay`'s rate.
+    history : number, vector, dict or callable
+        The state for t <= 0. States that a dict leaves out rest at the equilibrium.
+    t_end : float
+    inputs : number, vector, dict or callable, optional
+        Zero before t = 0, and where left out. No step is longer than ``t_end / 100``; a pulse much
+        shorter than that can go unseen.
+    parameters : dict, optional
+        A number or a function of t for each scheduling parameter.
+    uncertainties : dict, optional
+        A static function for each `Sector` and `NormBounded`. Two with equal settings are one key, so
+        tell them apart by name: ``"phi"``, ``"phi_2"``, ``"Delta"`` and so on, in order of appearance.
+    rtol, atol : float
+        Each step's error is held to ``atol + rtol * |deviation from the equilibrium|``. By default
+        ``atol`` is ``rtol / 1000`` times the largest deviation at t = 0, or times 1 if there is none.
+
+    Returns
+    -------
+    Trajectory
+
+    Examples
+    --------
+    >>> import sosdelay as sd
+    >>> trajectory = sd.simulate(sd.System.linear(0, -1), delay=1, history=1, t_end=2)
+    >>> trajectory([-1, 0.5, 2]).round(6).ravel().tolist()
+    [1.0, 0.5, -0.5]
+    """
+    plant = plant_of(system)
+    t_end, rtol = float(positive(t_end, "t_end")), max(float(positive(rtol, "rtol")), 1e-13)
+    rest = np.array([float(value) for value in plant.equilibrium])
+    given = signal(history, plant.states, "history", dict(zip(plant.states, rest)))
+    past = Past(lambda t: given(t) - rest)
+    size = abs(past.states[0]).max() or 1.0
+    atol = 1e-3 * rtol * size if atol is None else float(positive(atol, "atol"))
+    equation = Equation(system, past, delay, inputs, parameters, uncertainties)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in islice(steps(equation.derivative, past, equation.stops(t_end), rtol, atol), MAX_STEPS):
+            if abs(past.states[-1]).max() > ESCAPE * size:
+                break
+    t, x = np.array(past.times), np.array(past.states)
+    outputs = np.array([equation.outputs(*point) for point in zip(t, x)])
+    # Only a state at its record size can be the reason for an early end.
+    escaped = bool(t[-1] < t_end and len(t) <= MAX_STEPS and abs(x[-1]).max() > abs(x[:-1]).max(initial=size))
+    if t[-1] == t_end or escaped:
+        message = f"{'escapes at' if escaped else 'runs to'} t = {t[-1]:g}"
+    else:
+        message = f"stops at t = {t[-1]:g}, too stiff or too rough there for this rtol and atol"
+    return Trajectory(t, x + rest, outputs, plant.states, escaped, message, lambda time: past(time) + rest)
