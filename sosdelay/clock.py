@@ -29,6 +29,9 @@ class Clock:
         if self.remaining <= 0:
             raise OutOfTime
 
+    def postpone(self, seconds: float) -> None:
+        self._deadline += seconds
+
     def lift(self) -> None:
         """Remove the deadline, so that what was found can still be certified."""
         self._deadline = math.inf

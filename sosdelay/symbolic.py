@@ -23,7 +23,7 @@ def entries(value: object) -> list[sp.Expr | Number]:
     return [] if value is None else [value]
 
 
-def expression(value: sp.Expr | Number, what: str) -> sp.Expr:
+def expression(value: object, what: str) -> sp.Expr:
     """``value`` as a scalar sympy expression. Text is refused, since sympy would evaluate it."""
     shape = value.shape if isinstance(value, np.ndarray | sp.MatrixBase | sp.MatrixExpr) else ()
     if isinstance(value, np.ndarray | sp.MatrixBase) and shape in ((1, 1), (1,)):

@@ -6,13 +6,13 @@ import sympy as sp
 from numpy.polynomial import legendre
 
 import sosdelay as sd
+from sosdelay.model.evaluate import evaluator
 from sosdelay.model.system import plant_of
 from sosdelay.poly import Q
 from sosdelay.proof.checker import field_of
 from sosdelay.proof.field import Field, exact_windows
 from sosdelay.proof.loop import Loop
 from sosdelay.search.size import NoWeights
-from sosdelay.simulation.evaluate import evaluator
 
 NODES, WEIGHTS = legendre.leggauss(40)
 H, ORDER = 1.25, 3

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.special import lambertw
 
 import sosdelay as sd
+from sosdelay.model.evaluate import evaluator
 from sosdelay.poly import ZERO, Poly
-from sosdelay.simulation.evaluate import evaluator
 
 x, y, d, rho = sp.symbols("x y d rho")
 delayed = sd.Delay("tau")

@@ -1,22 +1,55 @@
 """What to say when no certificate was found."""
 
+from collections.abc import Mapping, Sequence
+
+from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.search.prover import Prover
 
 
-def nothing_found(prover: Prover, box: Box, gain_is_optional: bool) -> str:
+def nothing_found(prover: Prover, box: Box) -> str:
     """What stood in the way, and what to try."""
     if prover.journal.stopped:
         return "no certificate was found yet"
-    task, advice = prover.task, []
+    task = prover.task
+    why = (
+        prover.obstacle.lstrip("; ") or "no Lyapunov-Krasovskii functional of the forms that were tried fits"
+    )
+    advice = []
     if task.given or task.degree:
         advice.append("leave out multipliers and degree")
-    if not task.ball and not task.plant.is_linear and not prover.evidence.instability(box):
-        advice.append("pass radius= for a regional claim, as the plant may be only locally stable")
-    if task.ball:
-        advice.append("use a smaller radius")
-    if task.with_gain and gain_is_optional and not task.plant.is_linear:
+    if not task.plant.is_linear and not task.is_auto and not prover.evidence.instability(box):
+        if task.ball:
+            advice.append("use a smaller radius, or radius='auto'")
+        else:
+            advice.append("pass radius='auto' for a local claim, as the plant may be only locally stable")
+    if task.with_gain and not task.gain_is_the_aim and not task.plant.is_linear:
         advice.append("ask for stability alone with finite_gain=False")
-    advice = advice or ["use a shorter delay, or a higher order with multipliers=['legendre:N']"]
-    why = prover.obstacle.lstrip("; ") or "the solver found no strictly feasible point"
-    return f"no certificate was found: {why}. To go on, {'; or '.join(advice)}"
+    if not advice and any(upper != 0 for _, upper in box.values()):
+        advice.append("find a delay that can be proved with delay_margin or stable_windows")
+    if not advice and (task.plant.parameters or task.plant.uncertainties):
+        advice.append("narrow the ranges, rates and sectors: the proof fails even with no delay")
+    return f"no certificate was found: {why}" + (f". To go on, {'; or '.join(advice)}" if advice else "")
+
+
+def endless_gain(plant: Plant, box: Box) -> str:
+    """Why no gain can be expected, if an input passes through a delay that can stand still on one value."""
+    for echo in plant.echoes:
+        is_idle = box[echo.delay.name][1] == 0
+        if echo.source in plant.inputs and echo.delay.energy_gain is None and not is_idle:
+            return (
+                f"no finite gain was sought: the input {echo.source} passes through {echo.delay.name}, which is "
+                f"{echo.delay.movement}, and so can stretch a short pulse into any energy. Ask for stability "
+                "alone with finite_gain=False, or give the delay a rate below 1"
+            )
+    return ""
+
+
+def other_choices(points: Sequence[Mapping[str, float]]) -> str:
+    """For a user who named no equilibrium, and may have meant another."""
+    if not points:
+        return ""
+    listed = "; ".join(
+        ", ".join(f"{name} = {value:.6g}" for name, value in point.items()) for point in points[:4]
+    )
+    return f". To ask about another equilibrium, pass equilibrium= with one of: {listed}"

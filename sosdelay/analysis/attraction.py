@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 from sosdelay.analysis.options import DelaySpec, Options, delay_box
-from sosdelay.analysis.question import Question
+from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import RegionResult
-from sosdelay.analysis.stability import stability
-from sosdelay.errors import ModelError
+from sosdelay.analysis.stability import check_delay, largest_basin, stability
 from sosdelay.model.system import System
-from sosdelay.search.basin import Basin
-from sosdelay.search.conclusion import conclude
-from sosdelay.search.task import longest
+from sosdelay.proof.record import Box
+from sosdelay.search.sectors import VANISHING
+from sosdelay.search.task import Ball
+from sosdelay.status import Status
 
 
 def region_of_attraction(system: System, delay: DelaySpec, **options: Unpack[Options]) -> RegionResult:
@@ -37,26 +38,35 @@ def region_of_attraction(system: System, delay: DelaySpec, **options: Unpack[Opt
     RegionResult
         With ``history_bound`` and ``radius``.
     """
-    question = Question(system, False, options)
-    return question.deliver(_region(question, delay))
+    question = ask(system, False, options)
+    box = delay_box(question.task.plant, delay)
+    if not question.task.ball:
+        result = question.answer(partial(_everywhere, box=box), falls_back=False)
+        if result.status is not Status.INCONCLUSIVE or question.task.plant.is_linear:
+            return result
+        question = Question(
+            system, replace(question.task, ball=Ball(VANISHING)), question.journal.sequel(), question.evidence
+        )
+    check_delay(question.task, delay)
+    return question.answer(partial(_within_a_ball, box=box))
 
 
-def _region(question: Question, delay: DelaySpec) -> RegionResult:
-    task = question.task
-    box = delay_box(task.plant, delay)
+def _everywhere(question: Question, box: Box) -> RegionResult:
+    if witness := question.evidence.instability(box):
+        result = question.unstable(RegionResult, witness)
+    elif (refuted := question.refutation(RegionResult, box)) is not None:
+        result = refuted
+    else:
+        result = question.result(RegionResult, stability(question, box))
+    size = math.inf if result else 0.0
+    return replace(result, history_bound=size, radius=size)
+
+
+def _within_a_ball(question: Question, box: Box) -> RegionResult:
     if witness := question.evidence.instability(box):
         return replace(question.unstable(RegionResult, witness), history_bound=0.0)
-    if not task.ball:
-        verdict = stability(question, box)
-        if verdict or task.plant.is_linear or question.journal.stopped:
-            size = math.inf if verdict else 0.0
-            return replace(question.result(RegionResult, verdict), history_bound=size, radius=size)
-    if longest(box) == math.inf:
-        raise ModelError("a bound on histories shrinks as the delay grows; give a finite delay")
-
-    basin = Basin(question.prover, box)
-    with question.journal.searching():
-        basin.run()
-    verdict = conclude(question.prover, box, basin.best) if basin.best else question.nothing_found(box)
+    verdict = largest_basin(question, box)
     result = question.result(RegionResult, verdict)
-    return replace(result, radius=float(basin.radius)) if verdict else replace(result, history_bound=0.0)
+    if verdict.record and verdict.record.claim.radius:
+        return replace(result, radius=float(verdict.record.claim.radius))
+    return replace(result, history_bound=0.0)

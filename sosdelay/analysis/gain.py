@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
-from sosdelay.analysis.options import DelaySpec, Options
-from sosdelay.analysis.question import Question
+from sosdelay.analysis.options import DelaySpec, Options, delay_box
+from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import GainResult
-from sosdelay.analysis.stability import claimed_box
+from sosdelay.analysis.stability import check_delay, stability
 from sosdelay.model.system import System
 from sosdelay.poly import Number
-from sosdelay.search.conclusion import conclude
+from sosdelay.proof.record import Box
+from sosdelay.search.conclusion import Verdict, conclude
 from sosdelay.search.covering import DEPTH, cover, worst
+from sosdelay.search.local import ADDED_GAIN, Widening
 from sosdelay.search.prover import Found
 from sosdelay.search.strategy import methods
 from sosdelay.search.task import longest
@@ -51,15 +54,33 @@ def l2_gain(
     >>> print(result.status, round(result.gain, 2), round(result.lower_bound, 2))
     proved 2.0 2.0
     """
-    return gain_at(Question(system, True, options, energy), delay)
+    return gain_at(ask(system, True, options, energy, gain_is_the_aim=True), delay)
 
 
 def gain_at(question: Question, delay: DelaySpec) -> GainResult:
-    prover, box = question.prover, claimed_box(question.task, delay)
+    check_delay(question.task, delay)
+    return question.answer(partial(_gain, box=delay_box(question.task.plant, delay)))
+
+
+def _gain(question: Question, box: Box) -> GainResult:
     if witness := question.evidence.instability(box):
         return replace(question.unstable(GainResult, witness), delay=longest(box))
     witness = question.evidence.gain(box)
     floor = witness.value * (1 - _ROUND_OFF) if witness else 0.0
+    if (result := question.refutation(GainResult, box)) is None:
+        is_possible = question.task.with_gain and not (question.task.ball and longest(box) == math.inf)
+        result = question.result(
+            GainResult, _least(question, box, floor) if is_possible else stability(question, box)
+        )
+    claimed = result.certificate.claim.gain if result.certificate else None
+    gain = math.inf if claimed is None else float(claimed)
+    return replace(
+        result, delay=longest(box), gain=gain, lower_bound=floor, witness=witness.text if witness else None
+    )
+
+
+def _least(question: Question, box: Box, floor: float) -> Verdict:
+    prover = question.prover
     best: list[Found] = []
 
     def gap() -> float | None:
@@ -67,10 +88,13 @@ def gain_at(question: Question, delay: DelaySpec) -> GainResult:
             return None
         return 1 - _CLOSE * floor / math.sqrt(worst(best)) if floor else _UNKNOWN_GAP
 
+    widening = Widening(prover, [box])
     with question.journal.searching():
         for method in methods(prover, box, gap):
             best = min(best, cover(prover, method, box, DEPTH, (_CLOSE * floor) ** 2), key=worst)
-    verdict = conclude(prover, box, best) if best else question.nothing_found(box)
-    gain = float(verdict.record.claim.gain) if verdict.record and verdict.record.claim.gain else math.inf
-    result = question.result(GainResult, verdict, witness)
-    return question.deliver(replace(result, delay=longest(box), gain=gain, lower_bound=floor))
+        if question.task.is_auto:
+            widening.squared_gain = ADDED_GAIN**2 * worst(best) if best else None
+            widening.run(best)
+    if question.task.is_auto:
+        best = widening.pieces[0] if widening.pieces else []
+    return conclude(prover, box, best) if best else question.nothing_found(box)

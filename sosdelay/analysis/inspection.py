@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from sosdelay.analysis.options import DelaySpec, MultiplierChoice, delay_box, given_multipliers
+from sosdelay.errors import ModelError
 from sosdelay.model.system import System, handles_of, plant_of
 from sosdelay.poly import Poly
 from sosdelay.proof.field import Field, exact_windows
@@ -51,6 +52,10 @@ def extended_field(system: System, delay: DelaySpec, multipliers: MultiplierChoi
     Matrix([[-w - x, -w/2]])
     """
     plant = plant_of(system)
+    if plant.functions or plant.tolerances:
+        raise ModelError(
+            "extended_field needs a polynomial system with a rational equilibrium; give system.linearize()"
+        )
     loop, box = Loop(plant), delay_box(plant, delay)
     tuned = tuned_rules(given_multipliers(system, multipliers), time_scale(plant))
     extended = Field(loop, exact_windows(loop, box), tuned, NoWeights())

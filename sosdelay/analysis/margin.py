@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 from sosdelay.analysis.options import Options, tolerance
-from sosdelay.analysis.question import Question
+from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import MarginResult
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
-from sosdelay.poly import Number, Q, exact_bound
+from sosdelay.poly import Number, Q, exact_bound, round_down
+from sosdelay.poly.numbers import short
 from sosdelay.proof.record import Box
 from sosdelay.search.conclusion import Verdict, conclude
 from sosdelay.search.frontier import Frontier, short_of
+from sosdelay.search.local import KEPT_MARGIN, Widening
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import methods
 from sosdelay.search.task import longest
@@ -60,14 +63,22 @@ def delay_margin(
     proved 1.57 1.5708
     """
     resolution, (guess, cap) = tolerance(tol), _bounds(bounds)
-    question = Question(system, finite_gain, options)
+    return ask(system, finite_gain, options).answer(partial(_margin, tol=resolution, guess=guess, cap=cap))
+
+
+def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginResult:
     task, prover, witness = question.task, question.prover, question.evidence.margin
     if witness and witness.value == 0:
         return replace(question.unstable(MarginResult, witness), upper_bound=0.0)
+    other_side = partial(
+        replace, upper_bound=witness.value if witness else math.inf, witness=witness.text if witness else None
+    )
+    if (refuted := question.refutation(MarginResult, task.box(Q(0), None))) is not None:
+        return other_side(refuted)
 
-    limits = [cap, witness and short_of(witness.value, -resolution)]
+    limits = [cap, witness and short_of(witness.value, -tol)]
     target = min((limit for limit in limits if limit), default=None)
-    frontier = Frontier(prover, Q(0), target, resolution, guess if target is None or guess < target else None)
+    frontier = Frontier(prover, Q(0), target, tol, guess if target is None or guess < target else None)
     claims: Claims = []
     with question.journal.searching():
         if not (witness or (task.ball and prover.loop.channels)):
@@ -75,12 +86,27 @@ def delay_margin(
         if not claims and prover.loop.channels:
             frontier.run()
     claims = claims or [(task.box(Q(0), delay), founds) for delay, founds in frontier.claims()]
+    if task.is_auto:
+        claims = _widened(question, claims, frontier, cap)
     verdict = _first_accepted(question, claims)
-    result = question.result(MarginResult, verdict, witness)
+    result = question.result(MarginResult, verdict)
     if verdict.record:
         delays = verdict.record.claim.delays
         result = replace(result, margin=longest(delays) if delays else math.inf)
-    return question.deliver(replace(result, upper_bound=witness.value if witness else math.inf))
+    return other_side(result)
+
+
+def _widened(question: Question, claims: Claims, frontier: Frontier, cap: Q | None) -> Claims:
+    """From claims about the linearisation to one that holds in a ball."""
+    box, in_the_limit = (
+        claims[0] if claims else (question.task.box(Q(0), short(question.evidence.time_scale / 100)), [])
+    )
+    if frontier.progress and frontier.reached != cap:
+        box = question.task.box(Q(0), round_down(KEPT_MARGIN * frontier.reached, 4))
+    widening = Widening(question.prover, [box])
+    with question.journal.searching():
+        widening.run(in_the_limit)
+    return [(box, founds) for founds in widening.pieces]
 
 
 def _independence(prover: Prover) -> Claims:

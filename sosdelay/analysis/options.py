@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from typing import TypeAlias, TypedDict
+from typing import Literal, TypeAlias, TypedDict
 
 from sosdelay import solvers
 from sosdelay.errors import ModelError
@@ -19,6 +19,7 @@ from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.proof.timing import DelayLine
 from sosdelay.search.journal import Journal, Progress
+from sosdelay.search.sectors import VANISHING
 from sosdelay.search.task import Ball, Task
 
 DelaySpec: TypeAlias = Number | Sequence[Number] | Keyed[Number | Sequence[Number]]
@@ -28,7 +29,6 @@ MultiplierList: TypeAlias = MultiplierSpec | Iterable[MultiplierSpec]
 MultiplierChoice: TypeAlias = MultiplierList | Keyed[MultiplierList]
 
 MAX_STORAGE_DEGREE = 12
-_START_WITH_ENERGY = Q(1, 100)  # Of the radius. When the inputs' energy is set, histories come second.
 
 
 class Options(TypedDict, total=False):
@@ -38,8 +38,9 @@ class Options(TypedDict, total=False):
     """Objects from ``sd.iqc`` or their short names, for every delay; or a dict of such lists by operator."""
     degree: int | None
     """Of the storage function."""
-    radius: Number | None
-    """Makes the claim regional: it holds while the state stays this close to the equilibrium."""
+    radius: Number | Literal["auto"] | None
+    """Makes the claim regional: it holds while the state stays this close to the equilibrium.
+    With ``"auto"`` the radius is chosen."""
     solver: str | None
     progress: Progress
     """True shows a bar on stderr. A function is called with each step."""
@@ -73,13 +74,15 @@ def read_journal(options: Options) -> Journal:
     return Journal(seconds, options.get("progress"))
 
 
-def _ball(radius: Number | None, energy: Number | None) -> Ball | None:
+def _ball(radius: object, energy: Number | None) -> Ball | None:
     if radius is None:
         if energy is not None:
             raise ModelError("energy limits the inputs of a regional gain; pass radius= too")
         return None
-    size = positive(radius, "radius")
-    return Ball(size) if energy is None else Ball(size, size * _START_WITH_ENERGY, positive(energy, "energy"))
+    if isinstance(radius, str) and radius.strip().lower() != "auto":
+        raise ModelError(f"radius is {radius!r}; give a positive number, or 'auto'")
+    size = VANISHING if isinstance(radius, str) else positive(radius, "radius")
+    return Ball(size, energy=None if energy is None else positive(energy, "energy")).resized()
 
 
 def tolerance(tol: Number) -> float:

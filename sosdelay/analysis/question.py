@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeVar
 
-from sosdelay.analysis.advice import nothing_found
+from sosdelay.analysis.advice import endless_gain, nothing_found, other_choices
 from sosdelay.analysis.options import Options, read_journal, read_task
 from sosdelay.analysis.results import Result
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.clock import OutOfTime
-from sosdelay.model.system import System
+from sosdelay.model.system import System, handles_of
 from sosdelay.poly import Number, Q
 from sosdelay.proof.record import Box
 from sosdelay.search.conclusion import Verdict
+from sosdelay.search.evidence import Evidence
+from sosdelay.search.journal import Journal
 from sosdelay.search.ladder import check_given
 from sosdelay.search.prover import Prover
+from sosdelay.search.sectors import VANISHING
+from sosdelay.search.task import Ball, Task
 from sosdelay.status import Status
 from sosdelay.witness import Witness
 
@@ -33,20 +39,56 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Question:
-    """A system with the options of one analysis."""
+    """One claim about a system, with the means to search for its proof."""
 
-    def __init__(
-        self, system: System, finite_gain: bool | None, options: Options, energy: Number | None = None
-    ) -> None:
-        self.system, self._gain_is_optional = system, finite_gain is not True
-        self.task = read_task(system, finite_gain, options, energy)
-        self.journal = read_journal(options)
-        self.prover = Prover(self.task, self.journal)
-        self.evidence = self.prover.evidence
-        check_given(self.prover.loop, self.task)
+    def __init__(self, system: System, task: Task, journal: Journal, evidence: Evidence) -> None:
+        self.system, self.task, self.journal, self.evidence = system, task, journal, evidence
+        self.prover = Prover(task, journal, evidence)
+
+    def answer(self, search: Callable[[Question], R], falls_back: bool = True) -> R:
+        """What ``search`` finds; and if that is nothing, the strongest weaker claim that it can prove."""
+        weaker = list(self._weaker_tasks())
+        self.journal.reserve(len(weaker))
+        weaker = weaker if falls_back else []
+        result, journal = search(self), self.journal
+        for k, task in enumerate(weaker if result.status is Status.INCONCLUSIVE else (), 1):
+            if isinstance(journal.stopped, KeyboardInterrupt):
+                break
+            journal = journal.sequel()
+            journal.reserve(len(weaker) - k)
+            if fallback := search(Question(self.system, task, journal, self.evidence)):
+                result = replace(result, fallback=fallback)
+                break
+        if isinstance(journal.stopped, KeyboardInterrupt):
+            raise Interrupted(result) from None
+        return result
+
+    def _weaker_tasks(self) -> Iterator[Task]:
+        task = self.task
+        if task.ball or task.given or task.degree:
+            return
+        local, without_gain = Ball(VANISHING), replace(task, with_gain=False)
+        stages = [without_gain] if task.with_gain else []
+        if not task.plant.is_linear:
+            # To someone who asks for the gain, a local one says more than stability alone.
+            stages.insert(0 if task.gain_is_the_aim else len(stages), replace(task, ball=local))
+        if task.with_gain and not task.plant.unforced().is_linear:
+            stages.append(replace(without_gain, ball=local))
+        yield from stages
+
+    def refutation(self, kind: type[R], box: Box) -> R | None:
+        """A result that says why the claim is false, where that is seen at once."""
+        if not self.task.ball and (counterexample := self.evidence.other_equilibrium(box)):
+            reason = f"it is not globally stable: {counterexample}. Pass radius='auto' for a local claim"
+            return replace(
+                self.result(kind, Verdict(Status.INCONCLUSIVE, reason)), counterexample=counterexample
+            )
+        if self.task.with_gain and (reason := endless_gain(self.task.plant, box)):
+            return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
+        return None
 
     def nothing_found(self, box: Box) -> Verdict:
-        return Verdict(Status.INCONCLUSIVE, nothing_found(self.prover, box, self._gain_is_optional))
+        return Verdict(Status.INCONCLUSIVE, nothing_found(self.prover, box))
 
     def result(self, kind: type[R], verdict: Verdict, witness: Witness | None = None) -> R:
         """A result with the fields that all kinds share."""
@@ -69,13 +111,23 @@ class Question:
         )
 
     def unstable(self, kind: type[R], witness: Witness) -> R:
-        return self.result(kind, Verdict(Status.UNSTABLE, witness.text), witness)
+        reason = witness.text
+        if not handles_of(self.system).point and witness.value == 0:
+            reason += other_choices(self.evidence.other_equilibria)
+        return self.result(kind, Verdict(Status.UNSTABLE, reason), witness)
 
-    def deliver(self, result: R) -> R:
-        """The result, or the interrupt that carries it."""
-        if isinstance(self.journal.stopped, KeyboardInterrupt):
-            raise Interrupted(result) from None
-        return result
+
+def ask(
+    system: System,
+    finite_gain: bool | None,
+    options: Options,
+    energy: Number | None = None,
+    gain_is_the_aim: bool = False,
+) -> Question:
+    task = replace(read_task(system, finite_gain, options, energy), gain_is_the_aim=gain_is_the_aim)
+    question = Question(system, task, read_journal(options), Evidence(task))
+    check_given(question.prover.loop, task)
+    return question
 
 
 def _float(value: Q | None) -> float | None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any
+from typing import Any, Self
 
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.display import Displayed, Table
 from sosdelay.proof.statement import needs_lipschitz_histories
 from sosdelay.search.journal import Step
 from sosdelay.status import Status
+from sosdelay.witness.counterexample import Counterexample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -33,6 +34,10 @@ class Result(Displayed):
         In a regional result, every history that stays this close to the equilibrium converges.
     energy_bound : float or None
         In a regional result with a gain, that holds for inputs whose squared L2 norm is at most this.
+    fallback : result or None
+        If the claim was not shown: the strongest weaker one that was, without the finite gain or local.
+    counterexample : Counterexample or None
+        A solution that shows the claim to be false.
     steps : tuple of Step
     timings : dict
         Seconds spent to compile, reduce, solve and verify.
@@ -46,6 +51,8 @@ class Result(Displayed):
     witness: str | None = None
     history_bound: float | None = None
     energy_bound: float | None = None
+    fallback: Self | None = None
+    counterexample: Counterexample | None = None
     steps: tuple[Step, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
 
@@ -64,7 +71,7 @@ class Result(Displayed):
         return _plain(self)
 
     def _headline(self) -> str:
-        return "Stability"
+        return self._kind("stability")
 
     def _bracket(self) -> list[tuple[str, str]]:
         return []
@@ -74,7 +81,23 @@ class Result(Displayed):
         rows += [("assuming", assumption) for assumption in self.assumptions]
         if self.method:
             rows.append(("method", self.method))
-        return Table(f"{self._headline()}: {self.status}", rows)
+        if self.fallback is None:
+            return Table(f"{self._headline()}: {self.status}", rows)
+        weaker = self.fallback._table()
+        asked = ("as asked", f"{self.status}: {self.reason}")
+        return Table(f"{self._shortfall()}. {weaker.title}", [*weaker.rows, asked])
+
+    def _shortfall(self) -> str:
+        """What the claim that was asked for has, and the fallback lacks."""
+        if self.counterexample:
+            return "Not globally stable (counterexample)"
+        if self.fallback is not None and self.fallback.history_bound is not None:
+            return "No global proof"
+        return "No finite gain shown"
+
+    def _kind(self, noun: str) -> str:
+        """The noun, as the first words of a title."""
+        return f"Local {noun}" if self and self.history_bound is not None else noun[0].upper() + noun[1:]
 
     def _other_side(self, label: str, value: float) -> list[tuple[str, str]]:
         is_known = self.witness and self.status is not Status.UNSTABLE
@@ -82,6 +105,8 @@ class Result(Displayed):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Counterexample):
+        return value.text
     if is_dataclass(value):
         value = {
             f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("certificate")
@@ -103,7 +128,9 @@ class MarginResult(Result):
     upper_bound: float = math.inf
 
     def _headline(self) -> str:
-        return "Delay-independent" if self.margin == math.inf else f"Delay margin {self.margin:.15g}"
+        if self.margin == math.inf:
+            return self._kind("delay-independent")
+        return self._kind(f"delay margin {self.margin:.15g}")
 
     def _bracket(self) -> list[tuple[str, str]]:
         return self._other_side("upper bound", self.upper_bound)
@@ -118,7 +145,9 @@ class GainResult(Result):
     lower_bound: float = 0.0
 
     def _headline(self) -> str:
-        return f"L2 gain at most {self.gain:.15g}" if self else "L2 gain"
+        if self.gain == math.inf:
+            return self._kind("stability") if self else "L2 gain"
+        return self._kind(f"L2 gain at most {self.gain:.15g}")
 
     def _bracket(self) -> list[tuple[str, str]]:
         return self._other_side("lower bound", self.lower_bound)
@@ -133,7 +162,7 @@ class WindowsResult(Result):
     certificates: tuple[Certificate, ...] = ()
 
     def _headline(self) -> str:
-        return f"Stable windows {_intervals(self.windows, 15)}"
+        return self._kind(f"stable windows {_intervals(self.windows, 15)}")
 
     def _bracket(self) -> list[tuple[str, str]]:
         return [("unstable outside", _intervals(self.candidates, 6))] if self.candidates else []

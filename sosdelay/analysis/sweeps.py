@@ -12,7 +12,7 @@ from sosdelay import solvers
 from sosdelay.analysis.gain import gain_at, l2_gain
 from sosdelay.analysis.margin import delay_margin
 from sosdelay.analysis.options import DelaySpec, Options, check_keywords, delay_box
-from sosdelay.analysis.question import Question
+from sosdelay.analysis.question import ask
 from sosdelay.analysis.results import GainResult, MarginResult, Result
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
@@ -45,7 +45,7 @@ def gain_curve(
     list of GainResult
         One for each delay, in order.
     """
-    question = Question(system, True, options, energy)
+    question = ask(system, True, options, energy, gain_is_the_aim=True)
     _check_executor(executor)
     delays = _listed(delays, "delays")
     ends = [longest(delay_box(question.task.plant, delay)) for delay in delays]

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 from sosdelay.analysis.options import Options, tolerance
-from sosdelay.analysis.question import Question
+from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import WindowsResult
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
-from sosdelay.poly import Number, Q, positive, round_down
-from sosdelay.search.conclusion import Verdict, conclude
+from sosdelay.poly import Number, Q, positive, round_down, round_up
+from sosdelay.search.conclusion import conclude
 from sosdelay.search.frontier import Frontier, short_of
-from sosdelay.search.prover import Prover
+from sosdelay.search.local import KEPT_MARGIN, Widening
+from sosdelay.search.prover import Found
 from sosdelay.status import Status
 
 
@@ -36,13 +38,18 @@ def stable_windows(
         Its ``windows`` are proved, each by one of its ``certificates``.
     """
     resolution, cap = tolerance(tol), positive(max_delay, "max_delay")
-    question = Question(system, finite_gain, options)
+    return ask(system, finite_gain, options).answer(partial(_windows, cap=cap, resolution=resolution))
+
+
+def _windows(question: Question, cap: Q, resolution: float) -> WindowsResult:
     task, prover = question.task, question.prover
     if len(prover.loop.channels) != 1 or not all(delay.is_constant for delay in task.plant.delays):
         raise ModelError("stable_windows needs exactly one delay, and a constant one; use delay_margin")
     candidates = tuple(question.evidence.windows(float(cap)))
     if not candidates and (witness := question.evidence.instability(task.box(Q(0), cap))):
         return question.unstable(WindowsResult, witness)
+    if (refuted := question.refutation(WindowsResult, task.box(Q(0), cap))) is not None:
+        return replace(refuted, candidates=candidates)
 
     searches: list[list[Frontier]] = []
     with question.journal.searching():
@@ -59,13 +66,22 @@ def stable_windows(
                 if any(frontier.progress for frontier in frontiers):
                     break
 
-    verdicts = [_window(prover, frontiers) for frontiers in searches if any(f.progress for f in frontiers)]
+    claims = [_claim(frontiers) for frontiers in searches if any(f.progress for f in frontiers)]
+    if task.is_auto and claims:
+        widening = Widening(prover, [task.box(*_narrowed(ends, cap)) for ends, _ in claims])
+        with question.journal.searching():
+            widening.run(
+                sorted((found for _, founds in claims for found in founds), key=lambda f: f.program.sizes)
+            )
+        verdicts = [conclude(prover, box, founds) for box, founds in zip(widening.boxes, widening.pieces)]
+    else:
+        verdicts = [conclude(prover, task.box(*ends), founds) for ends, founds in claims]
     if any(verdicts):
         result = _joined([question.result(WindowsResult, verdict) for verdict in verdicts if verdict])
     else:
         failure = verdicts[0] if verdicts else question.nothing_found(task.box(Q(0), Q(0)))
         result = question.result(WindowsResult, failure)
-    return question.deliver(replace(result, candidates=candidates))
+    return replace(result, candidates=candidates)
 
 
 def _anchors(first: Q, last: Q) -> list[Q]:
@@ -76,10 +92,18 @@ def _anchors(first: Q, last: Q) -> list[Q]:
     return [middle] if first else [Q(0), middle]
 
 
-def _window(prover: Prover, frontiers: list[Frontier]) -> Verdict:
+def _claim(frontiers: list[Frontier]) -> tuple[tuple[Q, Q], list[Found]]:
     ends = [frontiers[0].anchor, *(frontier.reached for frontier in frontiers)]
-    founds = [found for frontier in frontiers for _, pieces in frontier.progress for found in pieces]
-    return conclude(prover, prover.task.box(min(ends), max(ends)), founds)
+    return (min(ends), max(ends)), [
+        found for each in frontiers for _, pieces in each.progress for found in pieces
+    ]
+
+
+def _narrowed(ends: tuple[Q, Q], cap: Q) -> tuple[Q, Q]:
+    """A window of the linearisation, less the reserve that the nonlinear terms may use up."""
+    lower, upper = ends
+    reserve = (1 - KEPT_MARGIN) * (upper - lower)
+    return round_up(lower + min(reserve, lower / 100)), upper if upper == cap else round_down(upper - reserve)
 
 
 def _joined(parts: list[WindowsResult]) -> WindowsResult:

@@ -17,8 +17,8 @@ from sosdelay.model.system import System, handles_of
 from sosdelay.poly import ONE, Poly
 from sosdelay.poly.linalg import Rows, squares
 from sosdelay.proof.cases import Case
-from sosdelay.proof.checker import Rejected, field_of, loop_of, piece_cases
-from sosdelay.proof.record import Piece, Record
+from sosdelay.proof.checker import field_of, loop_of, piece_cases
+from sosdelay.proof.record import Piece, Record, Rejected
 from sosdelay.symbolic import rational, to_sympy
 
 
@@ -109,9 +109,9 @@ class Proof(Displayed):
     def _cases(self) -> dict[str, Case]:
         claim = self._record.claim
         try:
-            extended = field_of(loop_of(self._record.plant, claim), self._piece)
+            extended = field_of(loop_of(self._record.plant, claim, self._piece), self._piece)
             return {case.name: case for case in piece_cases(extended, claim, self._piece)}
-        except (Rejected, KeyError) as failure:
+        except (Rejected, KeyError, ModelError) as failure:
             raise CertificateError(f"this certificate does not verify: {failure}") from None
 
     def _expression(self, poly: Poly) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 from sosdelay.display import Table, few, shortened
 from sosdelay.poly import ONE, Poly, decimal
+from sosdelay.proof.labels import Labels
 from sosdelay.proof.names import quoted
 from sosdelay.proof.plant import Plant
 
@@ -10,10 +11,8 @@ _MOST_STATES, _MOST_OUTPUTS = 12, 6
 
 def equations(plant: Plant, whole: bool = False) -> Table:
     """Unless ``whole``, long equations and long lists are cut, and marked so."""
-    labels = variable_labels(plant)
-
-    def text(poly: Poly) -> str:
-        return poly.text(label=labels.__getitem__)
+    labels = Labels(plant)
+    text = labels.text
 
     def ratio(numerator: Poly, denominator: Poly) -> str:
         return (
@@ -31,6 +30,7 @@ def equations(plant: Plant, whole: bool = False) -> Table:
         )
     rows = derivatives + outputs
     rows += [(labels[u.name], f"= {u} of {text(u.argument)}") for u in plant.uncertainties]
+    rows += [(name, f"= {formula}") for name, formula in labels.definitions.items()]
     if plant.inputs:
         rows.append(("inputs", ", ".join(labels[name] for name in plant.inputs)))
     rows += [(quoted(delay.name), f"a delay, {delay.movement}") for delay in plant.delays]
@@ -38,18 +38,25 @@ def equations(plant: Plant, whole: bool = False) -> Table:
         points = ", ".join(decimal(point, "EXACT") for point in parameter.points)
         where = f"on the grid {points}" if parameter.is_grid else f"in [{points}]"
         rows.append((labels[name], f"{where}, {parameter.movement}"))
-    if any(plant.equilibrium):
-        point = (
-            f"{labels[x]} = {decimal(value, 'EXACT')}" for x, value in zip(plant.states, plant.equilibrium)
+    if any(plant.equilibrium) or plant.tolerances:
+        rows.append(
+            ("equilibrium", ", ".join(_coordinate(plant, k, whole) for k in range(len(plant.states))))
         )
-        rows.append(("equilibrium", ", ".join(point)))
+    if plant.scales:
+        rows.append(
+            (
+                "scales",
+                ", ".join(f"{labels[x]}: {decimal(size, 'EXACT')}" for x, size in plant.scales.items()),
+            )
+        )
     title = "System of 1 state" if len(plant.states) == 1 else f"System of {len(plant.states)} states"
     return Table(title, rows if whole else [(label, shortened(value)) for label, value in rows])
 
 
-def variable_labels(plant: Plant) -> dict[str, str]:
-    """How each variable prints. Quotes keep a name from passing for a formula."""
-    labels = {name: quoted(name) for name in plant.sources}
-    return labels | {
-        echo.name: f"{labels[echo.source]}(t - {quoted(echo.delay.name)})" for echo in plant.echoes
-    }
+def _coordinate(plant: Plant, k: int, whole: bool) -> str:
+    name, value = plant.states[k], plant.equilibrium[k]
+    if name not in plant.tolerances:
+        return f"{quoted(name)} = {decimal(value, 'EXACT')}"
+    if not whole:
+        return f"{quoted(name)} = about {decimal(value)}"
+    return f"{quoted(name)} = {decimal(value, 'EXACT')} +/- {decimal(plant.tolerances[name], 'EXACT')}"

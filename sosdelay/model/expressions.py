@@ -1,9 +1,13 @@
 """From a plant's polynomials back to sympy."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from sosdelay.model.handles import Handles
+from sosdelay.model.terms import as_sympy
 from sosdelay.poly import Poly
+from sosdelay.proof.functions import Elementary
 from sosdelay.proof.operators import Uncertainty
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
@@ -27,3 +31,6 @@ class Expressions:
 
     def uncertain(self, operator: Uncertainty, argument: sp.Expr) -> sp.Expr:
         return self._handles.unknowns[operator.name](argument)
+
+    def function(self, kind: Elementary, arguments: Sequence[sp.Expr]) -> sp.Expr:
+        return as_sympy(kind, list(arguments))

@@ -22,6 +22,8 @@ class Handles:
     delays: dict[str, Delay] = field(default_factory=dict)
     unknowns: dict[str, Unknown] = field(default_factory=dict)
     ranges: dict[str, Range | Grid] = field(default_factory=dict)
+    point: dict[str, sp.Expr] = field(default_factory=dict)
+    """The equilibrium as the user gave it, which may be a guess, and may leave states out."""
 
     def completed(self, plant: Plant) -> Handles:
         """With a new object for each name that has none, as in a plant that was read from a file."""
@@ -36,6 +38,7 @@ class Handles:
                 name: self.ranges.get(name) or _range(parameter)
                 for name, parameter in plant.parameters.items()
             },
+            self.point,
         )
 
     def names_of(self, key: object) -> list[str]:
@@ -50,7 +53,7 @@ class Handles:
     def __reduce__(self) -> tuple[object, ...]:
         # An uncertainty that is pickled by itself is a new one. Those of a system stay who they are.
         states = {name: (type(unknown), vars(unknown)) for name, unknown in self.unknowns.items()}
-        return _unpickled, (self.symbols, self.delays, states, self.ranges)
+        return _unpickled, (self.symbols, self.delays, states, self.ranges, self.point)
 
 
 def _unpickled(
@@ -58,11 +61,12 @@ def _unpickled(
     delays: dict[str, Delay],
     states: dict[str, tuple[type[Unknown], dict[str, object]]],
     ranges: dict[str, Range | Grid],
+    point: dict[str, sp.Expr],
 ) -> Handles:
     unknowns = {name: object.__new__(kind) for name, (kind, _) in states.items()}
     for name, (_, state) in states.items():
         vars(unknowns[name]).update(state)
-    return Handles(symbols, delays, unknowns, ranges)
+    return Handles(symbols, delays, unknowns, ranges, point)
 
 
 def _rate(rate: Bound) -> Number:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from flint import fmpq_mat
 
 from sosdelay.errors import ModelError
 from sosdelay.model.operators import Delay, Grid
@@ -43,7 +42,7 @@ def linear(
 ) -> Plant:
     A = square(A, "A")
     n = len(A)
-    Ad = _without_round_off(matrix(Ad, "Ad", n, n))
+    Ad = matrix(Ad, "Ad", n, n)
     B = np.zeros((n, 0), object) if B is None else matrix(B, "B", rows=n)
     C = np.zeros((0, n), object) if C is None else matrix(C, "C", columns=n)
     if D is None or (isinstance(D, numbers.Number) and D == 0):
@@ -54,33 +53,6 @@ def linear(
     dynamics = _rows([A, B, Ad], [*x, *d, *(echo.name for echo in echoes)])
     outputs = _rows([C, D], [*x, *d])
     return Plant(x, dynamics, (Q(0),) * n, d, outputs, delays=(delay,), echoes=echoes).checked()
-
-
-def _without_round_off(Ad: np.ndarray) -> np.ndarray:
-    """Give a computed product such as ``B @ K`` its low rank back.
-
-    Round-off makes its rank full, and then every state would be delayed. No entry moves by more than
-    round-off, and entries of at most 15 digits, which can have been typed, never cause a move.
-    """
-    from scipy.linalg import qr
-
-    approximate = Ad.astype(float)
-    if all(exact(float(f"{entry:.15g}"), "Ad") == given for entry, given in zip(approximate.flat, Ad.flat)):
-        return Ad
-    if any(exact(entry, "Ad") != given for entry, given in zip(approximate.flat, Ad.flat)):
-        return Ad
-    for axis in (0, 1):
-        approximate = approximate / np.maximum(abs(approximate).max(axis, keepdims=True), 1e-300)
-    rank = np.linalg.matrix_rank(approximate)
-    if rank == len(Ad):
-        return Ad
-    columns = qr(approximate, pivoting=True)[2][:rank]
-    rows = qr(approximate[:, columns].T, pivoting=True)[2][:rank]
-    left = Ad[:, columns]
-    solved = fmpq_mat(left[rows].tolist()).solve(fmpq_mat(Ad[rows].tolist()))
-    right = np.array([[exact(float(entry), "Ad") for entry in row] for row in solved.tolist()], dtype=object)
-    product = left @ right
-    return product if np.all(abs(product - Ad) * 10**14 <= abs(left) @ abs(right)) else Ad
 
 
 def tabulated(table: Mapping[N, Sequence[MatrixLike]], rate: Number, delay: DelayLine) -> Plant:

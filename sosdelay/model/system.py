@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import sympy as sp
@@ -13,10 +14,12 @@ from sosdelay.errors import ModelError
 from sosdelay.model import statespace
 from sosdelay.model.applied import Signal
 from sosdelay.model.equations import equations
+from sosdelay.model.equilibria import Undecided, equilibria, located
 from sosdelay.model.expressions import Expressions
 from sosdelay.model.handles import Handles
 from sosdelay.model.operators import Delay, Grid, Range
 from sosdelay.model.parse import parse
+from sosdelay.model.tangent import linearized
 from sosdelay.model.transfer import LinearModel, MatrixLike
 from sosdelay.poly import Number
 from sosdelay.proof.plant import Plant
@@ -26,8 +29,11 @@ Symbols: TypeAlias = sp.Symbol | Sequence[sp.Symbol] | sp.MatrixBase
 """One symbol, or a vector of them."""
 
 
+_SHOWN_DIGITS = 15
+
+
 class System(Displayed):
-    """A delay differential equation with polynomial right-hand sides. Immutable and picklable.
+    """A delay differential equation as it stands on paper. Immutable and picklable.
 
     Parameters
     ----------
@@ -40,7 +46,10 @@ class System(Displayed):
     parameters : dict, optional
         Maps each scheduling parameter to a `Range`, a pair or a `Grid`.
     equilibrium : dict, optional
-        Maps states to their values at the equilibrium. The default is the origin.
+        Maps states to their values at the equilibrium: exact, irrational, or guessed to about 5 %. Left
+        out, it is the origin if that is an equilibrium, or else the only one that a search finds.
+    scales : dict, optional
+        The typical size of each state; 1 by default. Radii and history bounds are measured in these units.
 
     Examples
     --------
@@ -50,8 +59,10 @@ class System(Displayed):
     (x,)
     """
 
-    __slots__ = ("_handles", "_plant")
+    __slots__ = ("_doubt", "_handles", "_plant")
     _plant: Plant
+    _doubt: str
+    """Why it is not known which equilibrium is meant, if it is not. Only a simulation can do without."""
     _handles: Handles
 
     def __init__(
@@ -62,10 +73,16 @@ class System(Displayed):
         outputs: Signal = (),
         parameters: Mapping[sp.Symbol, Range | Grid | Sequence[Number]] | None = None,
         equilibrium: Mapping[Symbols, Signal] | None = None,
+        scales: Mapping[Symbols, Signal] | None = None,
     ) -> None:
-        self._fill(*parse(dynamics, inputs, outputs, parameters, equilibrium))
+        plant, handles = parse(dynamics, inputs, outputs, parameters, equilibrium, scales)
+        try:
+            self._fill(located(plant, handles.point), handles)
+        except Undecided as doubt:
+            self._fill(plant, handles, str(doubt))
 
-    def _fill(self, plant: Plant, handles: Handles) -> None:
+    def _fill(self, plant: Plant, handles: Handles, doubt: str = "") -> None:
+        object.__setattr__(self, "_doubt", doubt)
         object.__setattr__(self, "_plant", plant)
         object.__setattr__(self, "_handles", handles.completed(plant))
 
@@ -80,9 +97,6 @@ class System(Displayed):
         delay: Delay | None = None,
     ) -> System:
         """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists.
-
-        If ``Ad`` is a computed product, such as ``B @ K``, whose rank is full only through round-off,
-        it is read as a matrix of the low rank that is within round-off of it.
 
         Returns
         -------
@@ -129,7 +143,29 @@ class System(Displayed):
         System
             Its states and outputs are deviations from the equilibrium.
         """
-        return system_of(self._plant.linearized(), self._handles)
+        return system_of(linearized(plant_of(self)), replace(self._handles, point={}))
+
+    def equilibria(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        """Search for the points at which the system rests, with its inputs at zero.
+
+        Returns
+        -------
+        list of dict
+            Up to 12, nearest to the origin first. Each is confirmed, but the search can miss some.
+        """
+        return [self._point(each) for each in equilibria(self._plant)]
+
+    def _point(self, plant: Plant) -> dict[sp.Symbol, sp.Expr]:
+        point = {}
+        for symbol, name, value in zip(self.states, plant.states, plant.equilibrium):
+            number, given = rational(value), self._handles.point.get(name)
+            if name in plant.tolerances:
+                is_given = given is not None and abs(given.evalf(60) - number) <= rational(
+                    plant.tolerances[name]
+                )
+                number = given if is_given else sp.Float(number, _SHOWN_DIGITS)
+            point[symbol] = number
+        return point
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:
@@ -158,7 +194,12 @@ class System(Displayed):
 
     @property
     def equilibrium(self) -> dict[sp.Symbol, sp.Expr]:
-        return dict(zip(self.states, map(rational, self._plant.equilibrium)))
+        """The point that claims are about. An irrational one is shown to 15 digits, unless it was given exactly."""
+        return self._point(plant_of(self))
+
+    @property
+    def scales(self) -> dict[sp.Symbol, sp.Rational]:
+        return {x: rational(self._plant.scale(x.name)) for x in self.states}
 
     @property
     def delays(self) -> tuple[Delay, ...]:
@@ -171,7 +212,7 @@ class System(Displayed):
         raise AttributeError(f"a System is immutable; build a new one to change {name}")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return system_of, (self._plant, self._handles)
+        return system_of, (self._plant, self._handles, self._doubt)
 
     def __deepcopy__(self, memo: object) -> System:
         return self
@@ -183,9 +224,9 @@ class System(Displayed):
         return hash((self._plant.states, self._plant.dynamics))
 
 
-def system_of(plant: Plant, handles: Handles | None = None) -> System:
+def system_of(plant: Plant, handles: Handles | None = None, doubt: str = "") -> System:
     system = object.__new__(System)
-    system._fill(plant, handles or Handles())
+    system._fill(plant, handles or Handles(), doubt)
     return system
 
 
@@ -193,7 +234,16 @@ def _with_delay(plant: Plant, delay: Delay) -> System:
     return system_of(plant, Handles(delays={delay.name: delay}))
 
 
-def plant_of(system: object) -> Plant:
+def plant_of(system: System) -> Plant:
+    """The plant, at the equilibrium that claims are about."""
+    plant = equations_of(system)
+    if system._doubt:
+        raise ModelError(system._doubt)
+    return plant
+
+
+def equations_of(system: object) -> Plant:
+    """The plant, with the origin in place of an equilibrium that is not known."""
     if not isinstance(system, System):
         raise ModelError(
             f"expected a System, and got {type(system).__name__}; "

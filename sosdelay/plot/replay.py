@@ -9,11 +9,11 @@ from scipy.integrate import OdeSolution, solve_ivp
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.errors import ModelError
 from sosdelay.model.arguments import Course, signal
+from sosdelay.model.evaluate import evaluator
 from sosdelay.plot.arguments import piece_at, within
 from sosdelay.poly import ONE, ZERO, Poly, total
 from sosdelay.proof.checker import field_of, loop_of
 from sosdelay.proof.conditions import GAIN
-from sosdelay.simulation.evaluate import evaluator
 from sosdelay.simulation.simulate import simulate
 
 _SAMPLES = 600

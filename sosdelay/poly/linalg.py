@@ -66,3 +66,20 @@ def hurwitz(p: fmpq_poly) -> bool:
         ratio = upper[0] / lower[0]
         upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], Q(0)])]
     return bool(coefficients)
+
+
+def linear_forms(polys: Sequence[Poly], names: Sequence[str]) -> dict[Monomial, Poly]:
+    """The fewest linear forms in ``names`` through which the polynomials depend on them, by pivot.
+
+    A polynomial is constant along every direction that all its gradients are orthogonal to. So in
+    echelon form each form can stand in for its pivot, with the other variables set to zero.
+    """
+    gradients: list[Poly] = []
+    wanted = set(names)
+    for poly in polys:
+        rows: dict[Monomial, dict[Monomial, Q]] = {}
+        for name, partial in poly.gradient(wanted).items():
+            for monomial, c in partial.terms.items():
+                rows.setdefault(monomial, {})[name,] = c
+        gradients += map(Poly, rows.values())
+    return span(gradients, [(name,) for name in names])

@@ -7,13 +7,15 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import SupportsFloat, TypeAlias
 
+from flint import arb, fmpz
 from flint import fmpq as Q
-from flint import fmpz
 
 from sosdelay.errors import ModelError
 
 Number: TypeAlias = SupportsFloat
 """A number as users give it: an int, float, Fraction or Decimal, or a scalar of numpy or sympy."""
+
+_LARGEST_EXPONENT = 2000  # Of two.
 
 Bound: TypeAlias = Q | None
 """An upper limit; ``None`` is infinity."""
@@ -65,6 +67,22 @@ def positive(value: object, what: str) -> Q:
 def short(value: float) -> Q:
     """Two digits of ``value``, for a setting that need not be precise."""
     return exact(float(f"{value:.2g}"), "a scale of the system")
+
+
+def middle_of(value: arb | Q, digits: int) -> Q:
+    """The decimal of this many digits that is nearest to a rational, or to the middle of a ball."""
+    if isinstance(value, arb):
+        value = to_rational(value.mid())
+    number = Context(prec=digits).divide(Decimal(int(value.p)), Decimal(int(value.q)))
+    return Q(*number.as_integer_ratio())
+
+
+def to_rational(point: arb) -> Q:
+    """A ball of no width, exactly; but zero if it is absurdly small, and `OverflowError` if absurdly large."""
+    if not point.is_finite() or abs(point) > arb(2) ** _LARGEST_EXPONENT:
+        raise OverflowError("a number is too large to work with")
+    mantissa, exponent = point.man_exp()
+    return Q(0) if exponent < -_LARGEST_EXPONENT else mantissa * Q(2) ** int(exponent)
 
 
 def round_down(value: float | Q, digits: int = 6) -> Q:

@@ -91,10 +91,15 @@ class Poly:
 
     def text(self, digits: int | None = None, label: Callable[[str], str] = str) -> str:
         """For reading, lowest degree first. Coefficients are exact, unless ``digits`` rounds them."""
+
+        def raised(base: str) -> str:
+            return f"({base})" if "^" in base else base
+
         words = []
         for monomial, c in sorted(self.terms.items(), key=lambda term: (len(term[0]), term[0])):
             factors = [
-                label(name) if k == 1 else f"{label(name)}^{k}" for name, k in Counter(monomial).items()
+                label(name) if k == 1 else f"{raised(label(name))}^{k}"
+                for name, k in Counter(monomial).items()
             ]
             if abs(c) != 1 or not factors:
                 number = decimal(abs(c), "EXACT") if digits is None else decimal(abs(c), digits=digits)
@@ -141,6 +146,10 @@ class Poly:
             outside = tuple([name for name in monomial if name not in names]) if inside else monomial
             groups[inside][outside] = c
         return {monomial: Poly(terms) for monomial, terms in groups.items()}
+
+    def divided(self, name: str) -> Poly:
+        """This polynomial over a variable that is in each of its terms."""
+        return Poly({m[: m.index(name)] + m[m.index(name) + 1 :]: c for m, c in self.terms.items()})
 
     def substitute(self, values: Mapping[str, Poly | Q | int]) -> Poly:
         """Replace variables, all at once."""

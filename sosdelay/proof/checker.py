@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import ONE, Bound, Matrix, Monomial, Poly, total
-from sosdelay.poly.linalg import Rows, definiteness, gram_form
+from sosdelay.poly import Bound, Matrix, Poly
+from sosdelay.poly.linalg import Rows, definiteness
 from sosdelay.proof.cases import Case, cases
 from sosdelay.proof.conditions import (
     GAIN,
@@ -17,20 +17,14 @@ from sosdelay.proof.conditions import (
     settling_growth,
 )
 from sosdelay.proof.constraints.registry import foreign_parts
+from sosdelay.proof.equilibrium import check_equilibrium
 from sosdelay.proof.field import Field, exact_windows
 from sosdelay.proof.loop import Loop
 from sosdelay.proof.plant import Plant
-from sosdelay.proof.record import Box, Claim, Gram, Piece, Record
+from sosdelay.proof.record import Box, Claim, Piece, Record, Rejected, require
+from sosdelay.proof.relaxation import Relaxation, check_relaxation, relaxed
+from sosdelay.proof.squares import check_case
 from sosdelay.status import Status
-
-
-class Rejected(Exception):
-    """The first condition that fails."""
-
-
-def require(holds: object, failure: str) -> None:
-    if not holds:
-        raise Rejected(failure)
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,9 +59,14 @@ def check(record: Record) -> Report:
         assumed = assumptions(plant, record.pieces)
         if assumed and not record.assumptions:
             raise Rejected(f"it claims a full proof, but {assumed[0]}")
-        loop = loop_of(plant, claim)
+        check_equilibrium(plant)
+        checked: list[Relaxation] = []
         for number, piece in enumerate(record.pieces, 1):
             try:
+                if not checked or piece.relaxation != checked[-1]:
+                    check_relaxation(claimed_plant(plant, claim), piece.relaxation, claim.radius)
+                    checked.append(piece.relaxation)
+                    loop = loop_of(plant, claim, piece)
                 check_piece(loop, claim, piece)
             except (Rejected, ModelError) as failure:
                 return Report(Status.INCONCLUSIVE, f"piece {number}: {failure}")
@@ -159,8 +158,12 @@ class _GivenWeights:
         return self.free(name, size, size)
 
 
-def loop_of(plant: Plant, claim: Claim) -> Loop:
-    return Loop(plant.unforced() if claim.gain is None else plant)
+def claimed_plant(plant: Plant, claim: Claim) -> Plant:
+    return plant.unforced() if claim.gain is None else plant
+
+
+def loop_of(plant: Plant, claim: Claim, piece: Piece) -> Loop:
+    return Loop(relaxed(claimed_plant(plant, claim), piece.relaxation))
 
 
 def field_of(loop: Loop, piece: Piece) -> Field:
@@ -188,7 +191,7 @@ def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
     extended = field_of(loop, piece)
     for case in piece_cases(extended, claim, piece):
         require(case.name in piece.grams, f"{case.name} has no proof")
-        _check_case(case, piece.grams[case.name])
+        check_case(case, piece.grams[case.name], loop.plant.constants)
     if claim.gain is not None:
         require(piece.weights[GAIN][0][0] <= claim.gain**2, "the claimed gain is below the one proved")
     if claim.energy_bound is not None:
@@ -197,22 +200,3 @@ def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
     if claim.radius and claim.history_bound and piece.start:
         grown = claim.history_bound * settling_growth(extended, claim.radius)
         require(grown <= piece.start <= claim.radius, "the claimed history bound is above the one proved")
-
-
-def _check_case(case: Case, grams: Sequence[Gram]) -> None:
-    """The squares add up to the polynomial, none is negative, and the strict ones reach far enough."""
-    parts: list[Poly] = []
-    definite: list[Monomial] = []
-    for gram in grams:
-        require(gram.factor is None or gram.factor in case.domain, f"{case.name} has no {gram.factor}")
-        size = len(gram.basis)
-        require(list(map(len, gram.matrix)) == [size] * size, f"a Gram matrix of {case.name} is misshapen")
-        factor = ONE if gram.factor is None else case.domain[gram.factor]
-        parts.append(factor * gram_form(gram.basis, gram.matrix))
-    require(total(parts) == case.poly, f"the squares of {case.name} do not add up to it")
-    for gram in grams:
-        sign = definiteness(gram.matrix)
-        require(sign >= 0, f"a Gram matrix of {case.name} is not positive semidefinite")
-        if sign > 0 and gram.factor is None:
-            definite += gram.basis
-    require(not (lack := case.lacks(definite)), f"{case.name} is not strict: {lack} is in no definite block")

@@ -81,7 +81,12 @@ def settling_growth(extended: Field, radius: Q) -> Q:
     """
     if not any(reach.smooth for reach in _reaches(extended).values()):
         return Q(1)
-    speed = total(_bound(extended, f, Poly.of(radius)) for f in extended.plant.dynamics).constant
+    plant = extended.plant
+    speeds = (
+        _bound(extended, f, Poly.of(radius)) * (1 / plant.scale(x))
+        for x, f in zip(plant.states, plant.dynamics)
+    )
+    speed = total(speeds).constant
     longest = max(window.upper.constant for window in extended.windows if window.upper is not None)
     steps = int((8 * longest * speed / radius).ceil())
     if steps > 4000:
@@ -117,7 +122,10 @@ def _region(extended: Field, radius: Poly, forced: bool) -> dict[str, Poly]:
     }
     for label, reach in _reaches(extended).items():
         limits |= {f"limit {k} of {label}": limit for k, limit in enumerate(reach.limits, 1)}
-    region = {"ball": radius * radius - _square(_variables(extended.plant.states))}
+    plant = extended.plant
+    region = {
+        "ball": radius * radius - _square([Poly.variable(x) * (1 / plant.scale(x)) for x in plant.states])
+    }
     for name, (poly, signal) in limits.items():
         if (bound := extended.loop.bound(signal, radius, forced)) is not None:
             region[name] = bound * bound - poly

@@ -56,7 +56,9 @@ class Field:
                 port = Port(channel.v, channel.u, window, channel.coordinates)
                 self._add_multipliers(window.delay.name, port, multipliers)
         for uncertainty in self.plant.uncertainties:
-            name, port = uncertainty.name, Port([uncertainty.argument], [Poly.variable(uncertainty.name)])
+            name, port = uncertainty.name, uncertainty.port(windows)
+            if port.window and port.window not in self.windows:
+                self.windows.append(port.window)
             self.constraints[name] = uncertainty.constraint(port, _Scope(self, name))
             self._add_multipliers(name, port, multipliers)
 
@@ -108,7 +110,7 @@ class Field:
 def _divided(poly: Poly, name: str) -> Poly:
     if poly.part(0, {name}):
         raise ModelError(f"a term of the storage function holds a window's mean without its length {name}")
-    return Poly({(m[: m.index(name)] + m[m.index(name) + 1 :]): c for m, c in poly.terms.items()})
+    return poly.divided(name)
 
 
 class _Scope:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from sosdelay.poly import ONE, ZERO, Monomial, Names, Poly, Q, sqrt_up, total
-from sosdelay.poly.linalg import span
+from sosdelay.poly.linalg import linear_forms, span
 from sosdelay.proof.operators import Echo
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
@@ -32,6 +32,7 @@ class Loop:
         plant = plant.centred
         self.source = plant
         self.taken = {*plant.sources, *(Echo(s, d).name for s in plant.sources for d in plant.delays)}
+        self.taken |= plant.constants.keys()
         names = Names(self.taken)
         coordinates: dict[DelayLine, dict[str, Poly]] = {}
         renaming: dict[str, Poly] = {}
@@ -39,7 +40,7 @@ class Loop:
             coordinates[delay] = {}
             for group in _echo_groups(plant, delay):
                 renaming |= dict.fromkeys(group, ZERO)
-                for (pivot,), form in _essential_forms(plant, group).items():
+                for (pivot,), form in linear_forms(plant.polynomials, list(group)).items():
                     name = pivot if len(form.terms) == 1 else names.fresh(Echo("v", delay).name)
                     renaming[pivot] = Poly.variable(name)
                     coordinates[delay][name] = form.substitute(group)
@@ -72,7 +73,8 @@ class Loop:
         linear: dict[Monomial, Q] = {
             m: c for m, c in poly.terms.items() if len(m) == 1 and m[0] in self.plant.states
         }
-        parts = [radius * sqrt_up(sum((c * c for c in linear.values()), Q(0)))]
+        squares = ((c * self.plant.scale(name)) ** 2 for (name,), c in linear.items())
+        parts = [radius * sqrt_up(sum(squares, Q(0)))]
         for monomial, c in (poly - Poly(linear)).terms.items():
             factors = [self._variable_bound(name, radius, forced) for name in monomial]
             known = [factor for factor in factors if factor is not None]
@@ -83,7 +85,9 @@ class Loop:
 
     def _variable_bound(self, name: str, radius: Poly, forced: bool) -> Poly | None:
         if name in self.plant.states:
-            return radius
+            return radius * self.plant.scale(name)
+        if name in self.plant.constants:
+            return Poly.of(max(map(abs, self.plant.constants[name])))
         if name in self.plant.inputs:
             return None if forced else ZERO
         if name in self.source.ranges:
@@ -106,19 +110,3 @@ def _echo_groups(plant: Plant, delay: DelayLine) -> list[dict[str, Poly]]:
             group = states if echo.source in plant.states and not delay.is_constant else others
             group[echo.name] = Poly.variable(echo.source)
     return [others, states]
-
-
-def _essential_forms(plant: Plant, echoes: dict[str, Poly]) -> dict[Monomial, Poly]:
-    """The fewest linear forms in ``echoes`` through which the plant depends on them.
-
-    A polynomial is constant along every direction that all its gradients are orthogonal to. So in
-    echelon form each form can stand in for its pivot, with the other echoes set to zero.
-    """
-    gradients: list[Poly] = []
-    for poly in plant.polynomials:
-        rows: dict[Monomial, dict[Monomial, Q]] = {}
-        for name, partial in poly.gradient(echoes).items():
-            for monomial, c in partial.terms.items():
-                rows.setdefault(monomial, {})[name,] = c
-        gradients += map(Poly, rows.values())
-    return span(gradients, [(name,) for name in echoes])

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, TypeAlias, TypeVar
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import Poly, Q, decimal
-from sosdelay.proof.constraints.base import Constraint, Port, Reach, Scope
+from sosdelay.poly import Names, Poly, Q, decimal
+from sosdelay.poly.interval import precision
+from sosdelay.proof.constraints.base import Constraint, Port, Reach, Scope, Window
+from sosdelay.proof.constraints.energy import Pi4Rule
+from sosdelay.proof.constraints.jensen import JensenRule
+from sosdelay.proof.functions import Elementary
 from sosdelay.proof.timing import DelayLine
 
 T = TypeVar("T")
@@ -29,6 +33,9 @@ class World(Protocol[T]):
 
     def uncertain(self, operator: Uncertainty, argument: T) -> T:
         """The output of whichever member of the uncertainty's set this world has chosen."""
+
+    def function(self, kind: Elementary, arguments: Sequence[T]) -> T:
+        """The value of an elementary function."""
 
 
 class Operator(ABC):
@@ -91,14 +98,17 @@ class Uncertainty(Operator):
     def value(self, world: World[T]) -> T:
         return world.uncertain(self, world.of(self.argument))
 
-    def constraint(self, port: Port, scope: Scope) -> Constraint:
-        """What defines the set."""
-        (v,), (u,) = port.v, port.u
-        return Constraint(supply=scope.psd("X", 1)[0][0] * self.supply(v, u), outputs=[v, u], reach=Reach())
+    @property
+    def steepness(self) -> tuple[Q, Q] | None:
+        """If it is one fixed function of its argument: bounds on the slope between any two points."""
+        return None
+
+    def port(self, window_of: Mapping[str, Window]) -> Port:
+        return Port([self.argument], [Poly.variable(self.name)], steepness=self.steepness)
 
     @abstractmethod
-    def supply(self, v: Poly, u: Poly) -> Poly:
-        """A form in its input and output whose integral over [0, T] is never negative."""
+    def constraint(self, port: Port, scope: Scope) -> Constraint:
+        """What defines the set."""
 
     @property
     @abstractmethod
@@ -108,6 +118,10 @@ class Uncertainty(Operator):
     @abstractmethod
     def saved(self) -> Mapping[str, Q | tuple[Q, Q]]:
         """Its entry in a certificate file, beside its name and argument."""
+
+
+def _weighted(supply: Poly, port: Port, scope: Scope) -> Constraint:
+    return Constraint(supply=scope.psd("X", 1)[0][0] * supply, outputs=[*port.v, *port.u], reach=Reach())
 
 
 @dataclass(frozen=True)
@@ -122,8 +136,9 @@ class SectorBound(Uncertainty):
         if self.lower >= self.upper:
             raise ModelError(f"{self} has no width; give the lower end first, below the upper")
 
-    def supply(self, v: Poly, u: Poly) -> Poly:
-        return (u - v * self.lower) * (v * self.upper - u)
+    def constraint(self, port: Port, scope: Scope) -> Constraint:
+        (v,), (u,) = port.v, port.u
+        return _weighted((u - v * self.lower) * (v * self.upper - u), port, scope)
 
     @property
     def slopes(self) -> tuple[Q, Q]:
@@ -151,8 +166,9 @@ class GainBound(Uncertainty):
         if self.gain <= 0:
             raise ModelError(f"the gain of {self} is not positive; give a positive number")
 
-    def supply(self, v: Poly, u: Poly) -> Poly:
-        return v * v * self.gain**2 - u * u
+    def constraint(self, port: Port, scope: Scope) -> Constraint:
+        (v,), (u,) = port.v, port.u
+        return _weighted(v * v * self.gain**2 - u * u, port, scope)
 
     @property
     def slopes(self) -> tuple[Q, Q]:
@@ -166,3 +182,106 @@ class GainBound(Uncertainty):
 
     def __str__(self) -> str:
         return f"NormBounded({decimal(self.gain, 'EXACT')})"
+
+
+@dataclass(frozen=True)
+class KnownSector(SectorBound):
+    """What is left of a term of the plant's own when its mean slope is taken out."""
+
+    slope_bounds: tuple[Q, Q] | None = None
+
+    @property
+    def steepness(self) -> tuple[Q, Q] | None:
+        return self.slope_bounds
+
+
+@dataclass(frozen=True)
+class CoarseEcho(Uncertainty):
+    """A delayed state that hardly enters the plant, so that the crudest constraint on it is enough."""
+
+    delay: DelayLine
+    is_static = True
+
+    def port(self, window_of: Mapping[str, Window]) -> Port:
+        return replace(super().port(window_of), window=window_of[self.delay.name])
+
+    def constraint(self, port: Port, scope: Scope) -> Constraint:
+        rule = Pi4Rule() if self.delay.energy_gain else JensenRule()
+        return rule.constraint(port, scope)
+
+    def bound(self, of: Bounder) -> Poly | None:
+        return of(self.argument)
+
+    @property
+    def slopes(self) -> tuple[Q, Q]:
+        return Q(1), Q(1)
+
+    def saved(self) -> Mapping[str, Q]:
+        return {}  # The checker derives it, so no file lists it.
+
+
+@dataclass(frozen=True)
+class Function(Operator):
+    """An elementary function of polynomials. A proof encloses the terms that it is part of in sectors."""
+
+    name: str
+    kind: Elementary
+    arguments: tuple[Poly, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.arguments) != self.kind.arity:
+            raise ModelError(f"{self.kind.name} takes {self.kind.arity} arguments; give it that many")
+
+    @property
+    def reads(self) -> set[str]:
+        return set().union(*(argument.variables for argument in self.arguments))
+
+    def value(self, world: World[T]) -> T:
+        return world.function(self.kind, [world.of(argument) for argument in self.arguments])
+
+    def bound(self, of: Bounder) -> Poly | None:
+        return None
+
+    def saved(self) -> Mapping[str, object]:
+        exponent = {} if self.kind.exponent is None else {"exponent": self.kind.exponent}
+        return {"name": self.name, "function": self.kind.name, **exponent, "arguments": self.arguments}
+
+
+class FunctionTable:
+    """Collects the functions of a plant that is being built. Equal ones share a variable."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._known: dict[tuple[Elementary, tuple[Poly, ...]], Function] = {}
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return tuple(self._known.values())
+
+    def apply(self, kind: Elementary, *arguments: Poly) -> Poly:
+        """The function's variable, or its value if that is a rational number."""
+        if not any(argument.variables for argument in arguments):
+            with precision():
+                value = kind.exactly(*(argument.constant for argument in arguments))
+            if value is not None:
+                return Poly.of(value)
+        if (kind, arguments) not in self._known:
+            self._known[kind, arguments] = Function(self._names.fresh(kind.name), kind, arguments)
+        return Poly.variable(self._known[kind, arguments].name)
+
+
+def needed(functions: Sequence[Function], polys: Iterable[Poly]) -> tuple[Function, ...]:
+    """The functions that these polynomials use, directly or inside others. Each reads only earlier ones."""
+    used = set().union(*(poly.variables for poly in polys))
+    for function in reversed(functions):
+        if function.name in used:
+            used |= function.reads
+    return tuple(function for function in functions if function.name in used)
+
+
+def dependence(functions: Iterable[Function]) -> dict[str, frozenset[str]]:
+    """For each function, the variables other than functions that it depends on. A constant has none."""
+    found: dict[str, frozenset[str]] = {}
+    for function in functions:
+        found[function.name] = frozenset().union(*(found.get(name, {name}) for name in function.reads))
+    return found

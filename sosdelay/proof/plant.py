@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
+from typing import TypeVar
 
 from sosdelay.errors import ModelError, TooLargeError
 from sosdelay.poly import ONE, Poly, Q
 from sosdelay.poly.polynomial import MAX_TERMS
 from sosdelay.proof.names import check_name
-from sosdelay.proof.operators import Echo, Operator, Uncertainty
+from sosdelay.proof.operators import Echo, Function, Operator, Uncertainty, dependence, needed
 from sosdelay.proof.timing import DelayLine, Parameter
 
 MAX_NESTING = 3
+MAX_FUNCTION_DEPTH = 40
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,17 @@ class Plant:
     """The delayed variables. Those that are not in use are dropped, and the rest put in a fixed order."""
     denominator: Poly = ONE
     output_denominator: Poly = ONE
+    functions: tuple[Function, ...] = ()
+    """Each reads only earlier ones. Those that are not in use are dropped."""
+    tolerances: dict[str, Q] = field(default_factory=dict)
+    """For each state whose equilibrium is irrational: how far that may be from the value given."""
+    scales: dict[str, Q] = field(default_factory=dict)
+    """The unit in which a radius measures each state, where that is not 1."""
+    constants: dict[str, tuple[Q, Q]] = field(default_factory=dict)
+    """In a relaxed plant: variables that stand for coefficients, and their narrow bounds."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "functions", needed(self.functions, self.rows))
         used = set().union(*(poly.variables for poly in self.polynomials))
         delays, sources = ({item: k for k, item in enumerate(items)} for items in (self.delays, self.sources))
         echoes = {echo for echo in self.echoes if echo.name in used}
@@ -48,9 +61,14 @@ class Plant:
         object.__setattr__(self, "echoes", tuple(ordered))
 
     @property
+    def rows(self) -> tuple[Poly, ...]:
+        """The derivatives, the outputs and the arguments of the uncertainties."""
+        return (*self.dynamics, *self.outputs, *(u.argument for u in self.uncertainties))
+
+    @property
     def polynomials(self) -> tuple[Poly, ...]:
-        arguments = (uncertainty.argument for uncertainty in self.uncertainties)
-        return (*self.dynamics, *self.outputs, *arguments, self.denominator, self.output_denominator)
+        arguments = (argument for function in self.functions for argument in function.arguments)
+        return (*self.rows, *arguments, self.denominator, self.output_denominator)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -60,7 +78,7 @@ class Plant:
     @cached_property
     def operators(self) -> dict[str, Operator]:
         """By the variable that each defines."""
-        return {operator.name: operator for operator in (*self.uncertainties, *self.echoes)}
+        return {operator.name: operator for operator in (*self.functions, *self.uncertainties, *self.echoes)}
 
     @cached_property
     def ranges(self) -> dict[str, Parameter]:
@@ -71,16 +89,33 @@ class Plant:
         return self.parameters | echoes
 
     @cached_property
+    def dependence(self) -> dict[str, frozenset[str]]:
+        return dependence(self.functions)
+
+    @cached_property
+    def base_signals(self) -> frozenset[str]:
+        """The states, the inputs, the outputs of uncertainties, and the echoes of these."""
+        return frozenset((*self.sources, *(echo.name for echo in self.echoes))).difference(self.ranges)
+
+    @cached_property
     def signals(self) -> frozenset[str]:
-        """Every variable that is not a parameter or the echo of one."""
-        return frozenset((*self.sources, *self.operators)).difference(self.ranges)
+        """Those, and the functions of them. All other variables are coefficients."""
+        return self.base_signals.union(
+            name for name, reads in self.dependence.items() if reads & self.base_signals
+        )
+
+    def scale(self, state: str) -> Q:
+        return self.scales.get(state, Q(1))
+
+    def at_rest(self, point: Sequence[T]) -> dict[str, T]:
+        """The value of each state and of each of its echoes, while the state stays at this point."""
+        values = dict(zip(self.states, point))
+        return values | {echo.name: values[echo.source] for echo in self.echoes if echo.source in values}
 
     @cached_property
     def centred(self) -> Plant:
-        """The same plant in deviations from its equilibrium, outputs included."""
-        offsets = {name: value for name, value in zip(self.states, self.equilibrium) if value}
-        offsets |= {echo.name: offsets[echo.source] for echo in self.echoes if echo.source in offsets}
-        shift = {name: Poly.variable(name) + value for name, value in offsets.items()}
+        """The same plant in deviations from the point ``equilibrium``. Outputs lose their constant terms."""
+        shift = {name: Poly.variable(name) + x for name, x in self.at_rest(self.equilibrium).items() if x}
         moved = self.mapped(lambda poly: poly.substitute(shift))
         outputs = tuple(output - output.part(0, self.signals) for output in moved.outputs)
         return replace(moved, outputs=outputs, equilibrium=(Q(0),) * len(self.states))
@@ -88,20 +123,17 @@ class Plant:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the plant is linear in its signals; it may still have parameters and uncertainties."""
-        return all(poly.degree(self.signals) <= 1 for poly in self.polynomials)
+        return self.signals == self.base_signals and all(row.degree(self.signals) <= 1 for row in self.rows)
 
     def mapped(self, change: Callable[[Poly], Poly]) -> Plant:
-        """The plant with ``change`` applied to its dynamics, outputs and uncertainties' arguments."""
+        """The plant with ``change`` applied to its rows and to the arguments of its functions."""
         return replace(
             self,
             dynamics=tuple(map(change, self.dynamics)),
             outputs=tuple(map(change, self.outputs)),
             uncertainties=tuple(replace(u, argument=change(u.argument)) for u in self.uncertainties),
+            functions=tuple(replace(f, arguments=tuple(map(change, f.arguments))) for f in self.functions),
         )
-
-    def linearized(self) -> Plant:
-        """The linearisation, in deviations from the equilibrium."""
-        return self.centred.mapped(lambda poly: poly.part(1, self.signals))
 
     def unforced(self) -> Plant:
         """The plant with its inputs at zero and no outputs."""
@@ -111,28 +143,21 @@ class Plant:
         return replace(quiet, inputs=(), outputs=(), output_denominator=ONE)
 
     def checked(self) -> Plant:
-        """This plant, or a `ModelError` that says what is wrong with it."""
+        """This plant, or a `ModelError` that says what is wrong with it. Its equilibrium is checked apart."""
         self._check_names()
+        self._check_functions()
         self._check_uncertainties()
         self._check_denominators()
         if any(self.equilibrium):
             shifted = (Counter(monomial).values() for poly in self.polynomials for monomial in poly.terms)
             if sum(math.prod(power + 1 for power in powers) for powers in shifted) > MAX_TERMS:
                 raise TooLargeError("the plant has too many terms about its equilibrium; lower its degree")
-        centred = self.centred
-        point = ", ".join(f"{name} = {value}" for name, value in zip(self.states[:6], self.equilibrium))
-        for name, derivative in zip(self.states, centred.dynamics):
-            if drift := derivative.part(0, self.signals):
-                raise ModelError(
-                    f"{point} is not an equilibrium: the derivative of {name} is {drift} there; give the "
-                    "right point as equilibrium={state: value}, with fractions if decimals are not exact"
-                )
-        for uncertainty in centred.uncertainties:
-            if offset := uncertainty.argument.part(0, self.signals):
-                raise ModelError(
-                    f"the argument of {uncertainty} is {offset} at the equilibrium; "
-                    "subtract that, so that it is zero there"
-                )
+        for sizes, what in ((self.scales, "scale"), (self.tolerances, "tolerance")):
+            for name, size in sizes.items():
+                if name not in self.states or size <= 0:
+                    raise ModelError(
+                        f"the {what} of {name} is {size}; give a positive one, and for states only"
+                    )
         return self
 
     def _check_names(self) -> None:
@@ -142,15 +167,31 @@ class Plant:
             check_name(name, "a symbol")
         echoes = [Echo(source, delay).name for delay in self.delays for source in self.sources]
         operators = [*(d.name for d in self.delays), *(u.name for u in self.uncertainties)]
-        for names, kind in ((operators, "delays"), ([*self.sources, *echoes], "variables")):
+        for names, kind in (
+            (operators, "delays"),
+            ([*self.sources, *echoes, *(f.name for f in self.functions)], "variables"),
+        ):
             for name, count in Counter(names).items():
                 if count > 1:
                     raise ModelError(
                         f"two {kind} are named {name}; reuse one object if they are the same, or rename one"
                     )
         for poly in self.polynomials:
-            if stray := poly.variables - self.signals - self.ranges.keys():
+            if stray := poly.variables - self.signals - self.ranges.keys() - self.dependence.keys():
                 raise ModelError(f"{min(stray)} is not a state, an input or a parameter; declare it")
+
+    def _check_functions(self) -> None:
+        pending, depth = {function.name for function in self.functions}, dict[str, int]()
+        for function in self.functions:
+            check_name(function.name, "a function")
+            if function.reads & pending:
+                raise ModelError(f"the function {function.name} depends on itself or on a later one")
+            pending.remove(function.name)
+            depth[function.name] = 1 + max((depth.get(name, 0) for name in function.reads), default=0)
+            if depth[function.name] > MAX_FUNCTION_DEPTH:
+                raise ModelError(
+                    f"{function.kind.name} is nested over {MAX_FUNCTION_DEPTH} deep; simplify the model"
+                )
 
     def _check_uncertainties(self) -> None:
         """Rule out algebraic loops, and keep the derivative integrable where an output is only in L2."""
@@ -160,16 +201,17 @@ class Plant:
         rough: set[str] = set()  # variables that are square integrable, but need not be bounded
         depth: dict[str, int] = {}
         for u in self.uncertainties:
-            sources = {source_of.get(name, name) for name in u.reads}
+            reads = set().union(*(self.dependence.get(name, {name}) for name in u.reads))
+            sources = {source_of.get(name, name) for name in reads}
             if sources & pending:
                 raise ModelError(f"{u} depends on its own output; put a state in that loop")
             depth[u.name] = 1 + max((depth.get(name, 0) for name in sources), default=0)
             if depth[u.name] > MAX_NESTING:
                 raise ModelError(f"{u} is nested over {MAX_NESTING} deep; merge some of them")
             pending.remove(u.name)
-            if u.reads & (source_of.keys() | delayed):
+            if reads & (source_of.keys() | delayed):
                 delayed.add(u.name)
-            if not u.is_static or u.reads & rough:
+            if not u.is_static or reads & rough:
                 rough |= {u.name, *(echo.name for echo in self.echoes if echo.source == u.name)}
         for echo in self.echoes:
             if echo.source in delayed:
@@ -181,7 +223,8 @@ class Plant:
                     f"the output of a NormBounded passes through the varying delay {echo.delay.name}; "
                     "apply the delay first"
                 )
-        if any(poly.degree(rough) > 1 for poly in self.polynomials):
+        is_inside = any(reads & rough for reads in self.dependence.values())
+        if is_inside or any(row.degree(rough) > 1 for row in self.rows):
             raise ModelError("the output of a NormBounded enters nonlinearly; let it enter linearly")
 
     def _check_denominators(self) -> None:

@@ -16,9 +16,13 @@ from sosdelay.poly.linalg import Rows
 from sosdelay.poly.polynomial import MAX_DEGREE
 from sosdelay.proof.constraints.base import Rule, Setting
 from sosdelay.proof.constraints.registry import RULES
-from sosdelay.proof.operators import Echo, GainBound, SectorBound, Uncertainty
+from sosdelay.proof.enclosure import Enclosure, Secant
+from sosdelay.proof.equilibrium import check_equilibrium
+from sosdelay.proof.functions import Elementary
+from sosdelay.proof.operators import Echo, Function, GainBound, SectorBound, Uncertainty
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import FORMAT, Box, Claim, Gram, Piece, Record
+from sosdelay.proof.relaxation import Relaxation
 from sosdelay.proof.timing import DelayLine, Parameter
 
 MAX_BYTES = 64 * 2**20
@@ -72,6 +76,13 @@ class _Node:
     def ends(self) -> tuple[Q, Q]:
         lower, upper = self.pair()
         return lower.number(), upper.number()
+
+    def numbers(self) -> dict[str, Q]:
+        return {name: node.number() for name, node in self.fields(MAX_VARIABLES).items()}
+
+    def flag(self) -> bool:
+        self.expect(isinstance(self.value, bool), "true or false")
+        return bool(self.value)
 
     def text(self) -> str:
         self.expect(isinstance(self.value, str) and self.value.isprintable(), "printable text")
@@ -132,7 +143,10 @@ def loads(data: bytes) -> Record:
     try:
         pieces = root["pieces"].each(_piece, MAX_PIECES)
         return Record(
-            _plant(root["system"]), _claim(root["claim"]), pieces, root["assumptions"].each(_Node.text)
+            _plant(root["system"], document["format"]),
+            _claim(root["claim"]),
+            pieces,
+            root["assumptions"].each(_Node.text),
         )
     except (ModelError, OverflowError, RecursionError) as error:
         raise CertificateError(f"it holds a faulty model: {error}") from None
@@ -144,8 +158,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return items
 
 
-def _plant(node: _Node) -> Plant:
-    node.only(*(field.name for field in dataclasses.fields(Plant) if field.name != "echoes"))
+def _plant(node: _Node, version: int) -> Plant:
+    keys = ["states", "dynamics", "equilibrium", "inputs", "outputs", "parameters", "delays", "uncertainties"]
+    keys += ["denominator", "output_denominator"]
+    node.only(*keys, *(["functions", "tolerances", "scales"] if version > 1 else []))
+    functions = node.optional("functions", lambda items: items.each(_function, MAX_VARIABLES)) or ()
     parameters = node["parameters"].each(_parameter, MAX_OPERATORS)
     node["parameters"].expect(len(dict(parameters)) == len(parameters), "free of repeated names")
     plant = Plant(
@@ -159,10 +176,23 @@ def _plant(node: _Node) -> Plant:
         uncertainties=node["uncertainties"].each(_uncertainty, MAX_VARIABLES),
         denominator=node["denominator"].poly(),
         output_denominator=node["output_denominator"].poly(),
+        functions=functions,
+        tolerances=node.optional("tolerances", _Node.numbers) or {},
+        scales=node.optional("scales", _Node.numbers) or {},
     )
+    node.expect(plant.functions == functions, "free of functions that it does not use")
     # A file names its delayed variables and does not list them. The plant keeps those that are in use.
     echoes = tuple(Echo(source, delay) for delay in plant.delays for source in plant.sources)
-    return dataclasses.replace(plant, echoes=echoes).checked()
+    plant = dataclasses.replace(plant, echoes=echoes).checked()
+    if version == 1:
+        check_equilibrium(plant)
+    return plant
+
+
+def _function(node: _Node) -> Function:
+    node.only("name", "function", "exponent", "arguments")
+    kind = Elementary(node["function"].text(), node.optional("exponent", _Node.number))
+    return Function(node["name"].text(), kind, node["arguments"].each(_Node.poly, 2))
 
 
 def _delay(node: _Node) -> DelayLine:
@@ -215,6 +245,35 @@ def _gram(node: _Node) -> Gram:
     return Gram(node.optional("factor", _Node.text), basis, node["matrix"].rows())
 
 
+def _secant(node: _Node) -> Secant:
+    node.only(*(field.name for field in dataclasses.fields(Secant)))
+    return Secant(
+        name=node["name"].text(),
+        form=node["form"].poly(1),
+        sector=node["sector"].ends(),
+        cuts=node["cuts"].each(_Node.number, MAX_VARIABLES),
+        steepness=node.optional("steepness", _Node.ends),
+        is_thin=node["is_thin"].flag(),
+    )
+
+
+def _enclosure(node: _Node) -> Enclosure:
+    node.only("term", "secants", "splits")
+    node["splits"].expect(node["splits"].degree() > 0, "positive")
+    return Enclosure(
+        node["term"].poly(), node["secants"].each(_secant, MAX_VARIABLES), node["splits"].degree()
+    )
+
+
+def _relaxation(node: _Node) -> Relaxation:
+    node.only("enclosures", "constants", "round_off")
+    return Relaxation(
+        node["enclosures"].each(_enclosure, MAX_VARIABLES),
+        {name: bounds.ends() for name, bounds in node["constants"].fields(MAX_VARIABLES).items()},
+        node["round_off"].each(_Node.poly, MAX_VARIABLES),
+    )
+
+
 def _piece(node: _Node) -> Piece:
     return Piece(
         delays=node["delays"].box(),
@@ -229,4 +288,5 @@ def _piece(node: _Node) -> Piece:
         },
         grams={name: grams.each(_gram) for name, grams in node["grams"].fields().items()},
         start=node.optional("start", _Node.number),
+        relaxation=node.optional("relaxation", _relaxation) or Relaxation(),
     )

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from sosdelay.poly import Bound, Monomial, Poly, Q
 from sosdelay.poly.linalg import Rows
 from sosdelay.proof.field import Multipliers
 from sosdelay.proof.plant import Plant
+from sosdelay.proof.relaxation import Relaxation
 
-FORMAT = 1
-"""The version of the file format. It fixes the layout, and the names that the checker derives."""
+FORMAT = 2
+"""The newest version of the file format. It fixes the layout, and the names that the checker derives."""
 
 Box: TypeAlias = Mapping[str, tuple[Q, Bound]]
 """A closed interval for each delay."""
+
+
+class Rejected(Exception):
+    """The first condition that fails."""
+
+
+def require(holds: object, failure: str) -> None:
+    if not holds:
+        raise Rejected(failure)
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,8 @@ class Piece:
     """For each case, the squares that add up to it."""
     start: Q | None = None
     """In a regional proof, the size of the histories that stay below the level."""
+    relaxation: Relaxation = field(default_factory=Relaxation)
+    """How the plant was made polynomial. The rest of the piece is about that polynomial plant."""
 
 
 @dataclass(frozen=True)

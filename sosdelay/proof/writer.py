@@ -7,14 +7,18 @@ from sosdelay.poly import Bound, Poly, Q
 from sosdelay.proof.constraints.base import Rule, Setting
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import FORMAT, Box, Piece, Record
+from sosdelay.proof.relaxation import Relaxation
 
 
 def dumps(record: Record) -> str:
     claim = record.claim
     limits = {name: value for name, value in vars(claim).items() if value is not None}
+    additions = _additions(record.plant)
+    # A proof that needs nothing newer is written in the first format, which every release can read.
+    is_plain = not additions and not any(piece.relaxation for piece in record.pieces)
     document = {
-        "format": FORMAT,
-        "system": _system(record.plant),
+        "format": 1 if is_plain else FORMAT,
+        "system": _system(record.plant) | additions,
         "claim": limits | {"delays": _box(claim.delays)},
         "assumptions": record.assumptions,
         "pieces": [_piece(piece) for piece in record.pieces],
@@ -65,6 +69,25 @@ def _system(plant: Plant) -> dict[str, object]:
     }
 
 
+def _additions(plant: Plant) -> dict[str, object]:
+    """What format 2 adds to a system, where the system has it."""
+    functions = [function.saved() for function in plant.functions]
+    entries = {"functions": functions, "tolerances": plant.tolerances, "scales": plant.scales}
+    return {key: entry for key, entry in entries.items() if entry}
+
+
+def _relaxation(relaxation: Relaxation) -> dict[str, object]:
+    enclosures = [
+        {"term": each.term, "splits": each.splits, "secants": [dict(vars(secant)) for secant in each.secants]}
+        for each in relaxation.enclosures
+    ]
+    return {
+        "enclosures": enclosures,
+        "constants": dict(relaxation.constants),
+        "round_off": relaxation.round_off,
+    }
+
+
 def _setting(value: Setting) -> object:
     if isinstance(value, Rule):
         return {"kind": value.kind} | {key: _setting(item) for key, item in value.settings().items()}
@@ -89,4 +112,4 @@ def _piece(piece: Piece) -> dict[str, object]:
         "start": piece.start,
         "degrees": {name: Counter(degrees) for name, degrees in piece.degrees.items()},
         "grams": grams,
-    }
+    } | ({"relaxation": _relaxation(piece.relaxation)} if piece.relaxation else {})

@@ -1,10 +1,9 @@
 """The search for the largest bound on histories, over methods and radii."""
 
 from sosdelay.poly import Q, round_down
-from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.search.covering import cover
-from sosdelay.search.history import largest
+from sosdelay.search.history import largest, widest
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import methods
@@ -22,8 +21,8 @@ class Basin:
 
     def __init__(self, prover: Prover, box: Box) -> None:
         self.prover, self.box = prover, box
-        given = prover.task.ball
-        self.radius = given.radius if given else round_down(_natural_radius(prover.task.plant), 3)
+        self._given = None if prover.task.is_auto else prover.task.ball
+        self.radius = self._given.radius if self._given else prover.natural_radius
         self.start = Q(0)
         self.best: list[Found] = []
 
@@ -39,12 +38,12 @@ class Basin:
         constraints = self.prover.outline(method, self.box).constraints.values()
         if self.best and any(each.reach and each.reach.smooth for each in constraints):
             return  # Derivative terms may raise the start, but they lower the history bound that it gives.
-        if self.prover.task.ball:
+        if self._given:
             self._raise_start(method, self.radius)
         elif self.best:
             self._climb(method, _GROWING)
-        elif widest := largest(lambda r: self._cover(method, Ball(r)), self.radius, 8 * self.radius, 1.1):
-            self.radius = widest[0]
+        elif radius := widest(lambda r: bool(self._cover(method, Ball(r))), self.radius, 1.1):
+            self.radius = radius
             self._climb(method, _SHRINKING)
 
     def _climb(self, method: Method, factors: list[Q]) -> None:
@@ -65,16 +64,3 @@ class Basin:
 
     def _cover(self, method: Method, ball: Ball) -> list[Found] | None:
         return cover(self.prover, method, self.box, _DEPTH, ball=ball) or None
-
-
-def _natural_radius(plant: Plant) -> float:
-    """About where the nonlinear terms grow as large as the lowest ones."""
-    radii = []
-    for derivative in plant.centred.dynamics:
-        sizes: dict[int, float] = {}
-        for monomial, c in derivative.terms.items():
-            degree = sum(name in plant.signals for name in monomial)
-            sizes[degree] = sizes.get(degree, 0) + abs(float(c))
-        lowest = min(sizes, default=0)
-        radii += [(sizes[lowest] / size) ** (1 / (k - lowest)) for k, size in sizes.items() if k > lowest]
-    return min(radii, default=1.0)

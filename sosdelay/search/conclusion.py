@@ -65,4 +65,6 @@ def _checked(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
         reason = f"the exact checker rejected the solver's answer ({report.reason}); try another solver"
         return Verdict(Status.INCONCLUSIVE, reason)
     method = "; then ".join(dict.fromkeys(str(found.method) for found in founds))
+    if any(piece.relaxation.round_off for piece in pieces):
+        method += "; low-rank reading of Ad, with its round-off covered by the proof"
     return Verdict(report.status, describe(record), record, method)

@@ -1,11 +1,13 @@
 """The other side of a bound, which tells a search where to aim and when to stop."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 from sosdelay import witness
 from sosdelay.proof.record import Box
 from sosdelay.search.task import Task, spans
 from sosdelay.witness import Witness
+from sosdelay.witness.counterexample import Counterexample, other_equilibria, resting_at
 
 
 class Evidence:
@@ -27,6 +29,16 @@ class Evidence:
 
     def instability(self, box: Box) -> Witness | None:
         return witness.instability(self._plant, spans(box)) if self._applies else None
+
+    @cached_property
+    def other_equilibria(self) -> list[Mapping[str, float]]:
+        return other_equilibria(self._plant)
+
+    def other_equilibrium(self, box: Box) -> Counterexample | None:
+        """What rules out any global claim."""
+        return (
+            resting_at(self._plant, self.other_equilibria[0], spans(box)) if self.other_equilibria else None
+        )
 
     def gain(self, box: Box) -> Witness | None:
         """A lower bound on the gain."""

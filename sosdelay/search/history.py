@@ -16,6 +16,7 @@ from sosdelay.sos.compiled import Point
 
 T = TypeVar("T")
 
+_GROWTH, _MOST_GROWTHS = 4, 10
 _LARGEST_STEP = 2**8  # With steps of 2, 4, 8 and so on, the last value tried is 2**-36 of the first.
 
 
@@ -38,14 +39,29 @@ def largest(attempt: Callable[[Q], T | None], first: Q, ceiling: Q, ratio: float
     return value, best
 
 
+def widest(holds: Callable[[Q], bool], first: Q, ratio: float) -> Q | None:
+    """Like `largest`, with no ceiling: it grows from ``first`` while that succeeds."""
+    value = round_down(first, 3)
+    for _ in range(_MOST_GROWTHS):
+        if not holds(value):
+            break
+        value *= _GROWTH
+    else:
+        return value / _GROWTH
+    found = largest(lambda radius: holds(radius) or None, value / _GROWTH, value, ratio)
+    return found[0] if found else None
+
+
 def contained(prover: Prover, founds: Sequence[Found], ball: Ball) -> tuple[list[Piece], Q] | None:
     """The pieces, each with a level and a start, and the history bound that they prove together."""
     radius, energy = ball.radius, ball.energy
     pieces, bounds, ceiling = [], [], radius
     for found in founds:
-        piece, extended = found.piece, field_of(prover.loop, found.piece)
+        piece, extended = found.piece, field_of(found.program.relaxed.loop, found.piece)
         if piece.start is None or energy is not None:
-            program = DissipationProgram(found.method.layout, prover.task.solver, prover.journal.clock)
+            program = DissipationProgram(
+                found.program.relaxed, found.method.layout, prover.task.solver, prover.journal.clock
+            )
             spent = None if energy is None else Poly.of(piece.weights[GAIN][0][0] * energy)
             program.require_level(extended, piece.storage, Poly.of(radius), spent)
             program.compile({"start": ceiling})

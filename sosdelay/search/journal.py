@@ -1,9 +1,13 @@
 """The course of one analysis: its time limit, its steps, and their display."""
 
+from __future__ import annotations
+
+import math
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from time import perf_counter
 from typing import TypeAlias
 
 from sosdelay.clock import Clock, OutOfTime
@@ -22,20 +26,36 @@ class Step:
 Progress: TypeAlias = bool | Callable[[Step], object] | None
 
 
+_RESERVED_SHARE = 0.4
+
+
 class Journal:
     def __init__(self, limit: float, progress: Progress) -> None:
         self._limit, self._progress = limit, progress
         self._report: Callable[[Step], object] = lambda step: None
-        self.clock = Clock(limit)
+        self.clock, self._began, self._reserved = Clock(limit), perf_counter(), 0.0
         self.steps: list[Step] = []
         self.stopped: OutOfTime | KeyboardInterrupt | None = None
         """What ended the search early, if anything did."""
 
     def restart(self) -> None:
         self.clock.restart(self._limit)
-        self.steps, self.stopped = [], None
+        self.steps, self.stopped, self._began, self._reserved = [], None, perf_counter(), 0.0
+
+    def reserve(self, weaker_claims: int) -> None:
+        """Keep part of the time for the weaker claims, until the first step succeeds."""
+        if weaker_claims and self._limit < math.inf:
+            self._reserved = _RESERVED_SHARE * self._limit
+            self.clock.postpone(-self._reserved)
+
+    def sequel(self) -> Journal:
+        """For another search, in the time that is left."""
+        return Journal(self._limit - (perf_counter() - self._began), self._progress)
 
     def add(self, step: Step) -> None:
+        if step.feasible:
+            self.clock.postpone(self._reserved)
+            self._reserved = 0.0
         self.steps.append(step)
         self._report(step)
 

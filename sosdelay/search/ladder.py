@@ -14,6 +14,7 @@ from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
 from sosdelay.proof.constraints.scaled import ScaledRule
 from sosdelay.proof.field import Field, exact_windows
 from sosdelay.proof.loop import Channel, Loop
@@ -21,9 +22,13 @@ from sosdelay.proof.timing import DelayKind
 from sosdelay.search.method import Method
 from sosdelay.search.size import NoWeights
 from sosdelay.search.task import Task
+from sosdelay.search.terms import Enclosing
 
 FAST, MIDDLE, SLOW = 1, 4, 16
 """How many times slower a lag filter is than the default one."""
+
+
+_SLOPE_POLES = ((1.5,), (0.5, 4.0), (0.3, 1.5, 8.0))  # The loop oscillates at about 1.5 over its margin.
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,11 @@ class Rung:
     any_rate: bool = False
     """Whether to ignore the bound on a varying delay's rate."""
     derivative: bool = True
+    slope_poles: tuple[float, ...] | None = None
+    """Of the Zames-Falb multipliers, in units of one over the time scale; ``None`` for sectors alone."""
 
 
-def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
+def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> list[list[Rung]]:
     """Families of rungs. Within a family each rung is richer than the last."""
     kinds = {channel.delay.kind for channel in loop.channels}
     varying = bool(kinds - {DelayKind.CONSTANT})
@@ -67,6 +74,11 @@ def rungs(loop: Loop, regional: bool, degree: int | None) -> list[list[Rung]]:
             ]
             for d in ((2, 4, 6) if degree is None else (degree,))
         ]
+    if has_slopes:
+        base = families[0][0]
+        families.insert(
+            1, [replace(base, order=low + k, slope_poles=poles) for k, poles in enumerate(_SLOPE_POLES)]
+        )
     if regional and DelayKind.SLOW in kinds:
         # Derivative terms shrink the history bound by orders of magnitude, so they come second.
         families.insert(
@@ -120,6 +132,8 @@ def check_given(loop: Loop, task: Task) -> None:
 
 def ladder(
     loop: Loop,
+    enclosing: Enclosing,
+    has_slopes: bool,
     given: Mapping[str, tuple[Multiplier, ...]],
     degree: int | None,
     regional: bool,
@@ -141,9 +155,23 @@ def ladder(
             if poles and name in unbounded and channel.delay.is_constant and len(channel.u) > 1:
                 chosen[name] = (ScaledRule(Pi1Rule(), poles=[short(pole / time_scale) for pole in poles]),)
         mean_degree = rung.degree if rung.rich else 2
-        return Method(tuple((chosen | fixed).items()), rung.degree, mean_degree, rung.parameter_degree)
+        slope_rules: tuple[Rule, ...] = ()
+        if rung.slope_poles is not None:
+            slope_rules = (
+                PopovRule(),
+                *(ZamesFalbRule(short(pole / time_scale)) for pole in rung.slope_poles),
+            )
+        multipliers = tuple((chosen | fixed).items())
+        return Method(
+            multipliers,
+            rung.degree,
+            mean_degree,
+            rung.parameter_degree,
+            enclosing=enclosing,
+            slope_rules=slope_rules,
+        )
 
-    families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree)]
+    families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree, has_slopes)]
     if unbounded and loop.source.is_linear:
         # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
         families.append(

@@ -10,6 +10,8 @@ from itertools import product
 from sosdelay.poly import ONE, Monomial, Poly, monomials
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.field import Field
+from sosdelay.proof.loop import Loop
+from sosdelay.search.terms import Enclosing
 from sosdelay.sos.problem import Layout
 
 
@@ -25,6 +27,13 @@ class Method:
     """In the parameters whose rate is bounded."""
     layout: Layout = Layout.DENSE
     """A sparse storage function follows the coupling graph. A separable one is quadratic but for powers."""
+    enclosing: Enclosing = Enclosing.FUNCTIONS
+    slope_rules: tuple[Rule, ...] = ()
+    """For each enclosed term that is a fixed function of one signal."""
+
+    def rules(self, loop: Loop) -> dict[str, tuple[Rule, ...]]:
+        steep = [u.name for u in loop.plant.uncertainties if u.steepness] if self.slope_rules else []
+        return dict(self.multipliers) | dict.fromkeys(steep, self.slope_rules)
 
     def __str__(self) -> str:
         lists = {name: ", ".join(m.name for m in multipliers) for name, multipliers in self.multipliers}
@@ -37,6 +46,10 @@ class Method:
             parts.append(self.layout)
         if self.parameter_degree > 1:
             parts.append(f"degree {self.parameter_degree} in the parameters")
+        if self.enclosing is not Enclosing.FUNCTIONS:
+            parts.append(f"{self.enclosing.name.lower()} in sectors")
+        if self.slope_rules:
+            parts.append("slope bounds")
         return ", ".join(filter(None, parts))
 
 

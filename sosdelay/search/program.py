@@ -13,6 +13,8 @@ from sosdelay.proof.constraints.base import Window
 from sosdelay.proof.field import Field
 from sosdelay.proof.loop import Loop
 from sosdelay.proof.record import Box, Gram, Piece
+from sosdelay.proof.squares import midpoints
+from sosdelay.search.relaxing import Relaxed
 from sosdelay.sos.compiled import Compiled, Point
 from sosdelay.sos.problem import Layout, Problem, datum, split_terms
 from sosdelay.sos.search import Search
@@ -39,7 +41,8 @@ def open_windows(loop: Loop, box: Box) -> tuple[dict[str, Window], dict[str, Q]]
 class DissipationProgram:
     """Conditions with unknown weights, compiled once and then only refilled."""
 
-    def __init__(self, layout: Layout, solver: str, clock: Clock) -> None:
+    def __init__(self, relaxed: Relaxed, layout: Layout, solver: str, clock: Clock) -> None:
+        self.relaxed, self.storage = relaxed, ZERO
         self.problem, self.search, self.clock = Problem(layout), Search(solver, clock), clock
         self.weights: dict[str, Matrix] = {}
         self.degrees: dict[str, dict[str, int]] = {}
@@ -58,10 +61,12 @@ class DissipationProgram:
         return self.weights[name]
 
     def require(self, extended: Field, conditions: Iterable[Condition]) -> None:
+        middles = midpoints(extended.plant.constants)
         for condition in conditions:
             self.degrees[condition.name] = range_degrees(extended, condition)
             for case in cases(extended, condition, self.degrees[condition.name]):
                 self.clock.check()
+                case = replace(case, poly=case.poly.substitute(middles))
                 factors = _useful_factors(case) if case.domain else []
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)

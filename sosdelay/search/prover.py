@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
-from sosdelay.poly import Poly, Q
+from sosdelay.poly import Q
 from sosdelay.proof.conditions import GAIN, dissipativity
 from sosdelay.proof.constraints.base import Window
 from sosdelay.proof.field import Field
-from sosdelay.proof.loop import Loop
 from sosdelay.proof.record import Box, Piece
 from sosdelay.search.evidence import Evidence
 from sosdelay.search.journal import Journal, Step
 from sosdelay.search.method import Method, storage_shapes
 from sosdelay.search.program import DissipationProgram, open_windows
+from sosdelay.search.relaxing import Relaxed, Relaxer
+from sosdelay.search.sectors import VANISHING
 from sosdelay.search.size import NoWeights
 from sosdelay.search.task import Ball, Task, longest
+from sosdelay.search.terms import Enclosing
 from sosdelay.sos.compiled import Point
 from sosdelay.sos.problem import datum
 
@@ -34,13 +36,15 @@ class Found:
     ball: Ball | None
     minimised: bool
     program: DissipationProgram
-    storage: Poly
     point: Point
 
     @cached_property
     def piece(self) -> Piece:
-        multipliers, storage = dict(self.method.multipliers), self.point.value(self.storage)
-        bare = Piece(self.box, multipliers, {}, storage, {}, {}, self.ball.start if self.ball else None)
+        relaxed, storage = self.program.relaxed, self.point.value(self.program.storage)
+        start = self.ball.start if self.ball else None
+        bare = Piece(
+            self.box, self.method.rules(relaxed.loop), {}, storage, {}, {}, start, relaxed.relaxation
+        )
         return self.program.completed(bare, self.point)
 
     def safer(self) -> Found:
@@ -51,13 +55,20 @@ class Found:
 class Prover:
     """Keeps one compiled program for each method and each shape of box, and the outcome of each attempt."""
 
-    def __init__(self, task: Task, journal: Journal) -> None:
-        self.task, self.journal, self.evidence = task, journal, Evidence(task)
-        self.loop = Loop(task.plant if task.with_gain else task.plant.unforced())
+    def __init__(self, task: Task, journal: Journal, evidence: Evidence) -> None:
+        self.task, self.journal, self.evidence = task, journal, evidence
+        plant = task.plant if task.with_gain else task.plant.unforced()
+        self.relaxer = Relaxer(plant, task.ball is None, journal.clock)
+        self.loop = self.relaxer.shape(Enclosing.FUNCTIONS)
+        """The structure of the plant: its channels, and the polynomial terms that it has."""
         self.obstacle = ""
         """Why the last attempt failed, if that is known."""
-        self._programs: dict[object, tuple[DissipationProgram, Poly]] = {}
+        self._programs: dict[object, DissipationProgram] = {}
         self._outcomes: dict[object, Found | None] = {}
+
+    @property
+    def natural_radius(self) -> Q:
+        return self.relaxer.natural_radius
 
     def restart(self) -> None:
         """Begin another analysis with the programs that are already compiled."""
@@ -66,23 +77,23 @@ class Prover:
 
     def outline(self, method: Method, box: Box) -> Field:
         """The extended field with no weights: cheap, and enough to count its states."""
-        return Field(self.loop, open_windows(self.loop, box)[0], dict(method.multipliers), NoWeights())
+        loop = self.relaxer.shape(method.enclosing)
+        return Field(loop, open_windows(loop, box)[0], dict(method.multipliers), NoWeights())
 
-    def program(
-        self, method: Method, box: Box, ball: Ball | None
-    ) -> tuple[DissipationProgram, Poly, dict[str, Q]]:
-        """The compiled program, its storage function, and the data to fill in."""
-        windows, values = open_windows(self.loop, box)
-        region = ball.data() if ball else {}
-        key = (method, *windows.values(), *region)
+    def program(self, method: Method, box: Box, ball: Ball | None) -> DissipationProgram | None:
+        """The compiled program; ``None`` if a term has no sector."""
+        if (relaxed := self.relaxer.relaxed(method.enclosing, ball.radius if ball else None)) is None:
+            self.obstacle = self.relaxer.obstacle
+            return None
+        windows = open_windows(self.loop, box)[0]
+        key = (method, relaxed, *windows.values(), *(ball.data() if ball else ()))
         if key not in self._programs:
             with self.journal.clock.phase("compile"):
-                program, storage = self._pose(method, windows, ball)
-            program.compile(values | region)
-            self._programs[key] = (program, storage)
-        program, storage = self._programs[key]
-        self.obstacle = program.obstacle
-        return program, storage, values | region
+                program = self._pose(method, relaxed, windows, ball)
+            program.compile(self._data(box, ball))
+            self._programs[key] = program
+        self.obstacle = self._programs[key].obstacle
+        return self._programs[key]
 
     def attempt(
         self, method: Method, box: Box, minimise: bool = False, ball: Ball | None = None
@@ -91,26 +102,28 @@ class Prover:
         ball = ball or self.task.ball
         key = (method, *box.values(), minimise, ball)
         if key not in self._outcomes:
-            start = perf_counter()
-            program, storage, values = self.program(method, box, ball)
-            point = program.solve(values, minimise)
-            self.obstacle = program.obstacle or program.search.failure
-            self._outcomes[key] = (
-                Found(box, method, ball, minimise, program, storage, point) if point else None
-            )
-            self.journal.add(Step(longest(box), point is not None, str(method), perf_counter() - start))
+            start, found = perf_counter(), None
+            if program := self.program(method, box, ball):
+                point = program.solve(self._data(box, ball), minimise)
+                self.obstacle = program.obstacle or program.search.failure
+                found = Found(box, method, ball, minimise, program, point) if point else None
+            self._outcomes[key] = found
+            self.journal.add(Step(longest(box), found is not None, str(method), perf_counter() - start))
         return self._outcomes[key]
 
+    def _data(self, box: Box, ball: Ball | None) -> dict[str, Q]:
+        return open_windows(self.loop, box)[1] | (ball.data() if ball else {})
+
     def _pose(
-        self, method: Method, windows: Mapping[str, Window], ball: Ball | None
-    ) -> tuple[DissipationProgram, Poly]:
-        program = DissipationProgram(method.layout, self.task.solver, self.journal.clock)
-        extended = Field(self.loop, windows, dict(method.multipliers), program)
-        storage = program.problem.combination(storage_shapes(extended, method))
+        self, method: Method, relaxed: Relaxed, windows: Mapping[str, Window], ball: Ball | None
+    ) -> DissipationProgram:
+        program = DissipationProgram(relaxed, method.layout, self.task.solver, self.journal.clock)
+        extended = Field(relaxed.loop, windows, method.rules(relaxed.loop), program)
+        program.storage = storage = program.problem.combination(storage_shapes(extended, method))
         program.require(extended, dissipativity(extended, storage, datum("radius") if ball else None))
-        if self.loop.plant.inputs:
+        if self.task.with_gain:
             program.problem.cost = program.weights[GAIN][0][0]
-        if ball and ball.start is not None:
+        if ball and ball.start is not None and ball.radius != VANISHING:
             spent = None if ball.energy is None else program.weights[GAIN][0][0] * datum("energy")
             program.require_level(extended, storage, datum("radius"), spent)
-        return program, storage
+        return program

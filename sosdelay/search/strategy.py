@@ -11,7 +11,9 @@ from sosdelay.search import size
 from sosdelay.search.ladder import ladder
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Prover
+from sosdelay.search.sectors import VANISHING
 from sosdelay.search.task import Ball
+from sosdelay.search.terms import Enclosing
 from sosdelay.sos.basis import MAX_BLOCK, too_large
 from sosdelay.sos.problem import Layout
 
@@ -34,7 +36,7 @@ _CUT_PER_FAILURE, _CUT_PER_STALL = 8, 4  # Each makes it less likely that the fa
 def is_convergent(prover: Prover) -> bool:
     """Whether the default methods reach the witness in the end: for an LTI plant with one constant delay."""
     plant = prover.task.plant
-    is_lti = plant.is_linear and not (plant.parameters or plant.uncertainties)
+    is_lti = (plant.is_linear or prover.task.is_auto) and not (plant.parameters or plant.uncertainties)
     is_single = len(plant.delays) == 1 and plant.delays[0].is_constant
     return is_lti and is_single and not prover.task.given and prover.evidence.margin is not None
 
@@ -45,9 +47,19 @@ def methods(
     """The methods to try on boxes like this one, for as long as the gap pays for them."""
     task, ball = prover.task, ball or prover.task.ball
     unbounded = [name for name, (_, upper) in box.items() if upper is None]
-    families = ladder(
-        prover.loop, task.given, task.degree, ball is not None, prover.evidence.time_scale, unbounded
-    )
+    families = []
+    for enclosing in _enclosings(prover, ball):
+        loop, has_slopes = prover.relaxer.shape(enclosing), _has_slopes(prover, enclosing, ball)
+        families += ladder(
+            loop,
+            enclosing,
+            has_slopes,
+            task.given,
+            task.degree,
+            ball is not None,
+            prover.evidence.time_scale,
+            unbounded,
+        )
     allowance = max(1, len(task.plant.states) / _STATES_PER_ALLOWANCE)
     refusals: list[TooLargeError] = []
     fitting = []
@@ -68,12 +80,16 @@ def methods(
         try:
             if (estimate := block(method)) > MAX_BLOCK:
                 raise too_large(f"about {estimate}", "lower the degree, the order or the number of states")
-            program = prover.program(method, box, ball)[0]
+            program = prover.program(method, box, ball)
         except TooLargeError as refusal:
             refusals.append(refusal)
             return None
         fitting.append(method)
-        return None if program.hopeless else size.effort(program.sizes, method.layout) / allowance
+        return (
+            None
+            if program is None or program.hopeless
+            else size.effort(program.sizes, method.layout) / allowance
+        )
 
     if len(task.plant.states) > _FEW_STATES:
         first = [[thinned(method) for method in family] for family in families]
@@ -81,11 +97,23 @@ def methods(
         cheapest = min(block(family[0]) for family in first)
         first.sort(key=lambda family: block(family[0]) > max(_COSTLIER * cheapest, _DENSE_BLOCK))
         families = first + [family for family in families if family not in first]
-    yield from _worthwhile(families, effort, gap, is_convergent(prover))
+    yield from _worthwhile(families, effort, gap, is_convergent(prover) and ball == task.ball)
     if refusals and not fitting:
         raise refusals[0]
     if refusals and gap() is None:
         prover.obstacle += f"; a richer method was left out, as {refusals[0]}"
+
+
+def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
+    """In a region, sectors come first: their program is small, and works wherever the linearisation's does."""
+    if ball is None or prover.loop.source.is_linear or prover.task.degree not in (None, 2):
+        return [Enclosing.FUNCTIONS]
+    return [Enclosing.PRODUCTS] if ball.radius == VANISHING else [Enclosing.PRODUCTS, Enclosing.FUNCTIONS]
+
+
+def _has_slopes(prover: Prover, enclosing: Enclosing, ball: Ball | None) -> bool:
+    relaxed = prover.relaxer.relaxed(enclosing, ball.radius if ball else None)
+    return relaxed is not None and any(u.steepness for u in relaxed.loop.plant.uncertainties)
 
 
 def _worthwhile(

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sosdelay.iqc.multipliers import Multiplier
 from sosdelay.poly import Bound, Q
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
+from sosdelay.search.sectors import VANISHING
 from sosdelay.witness.frozen import Spans
+
+_START_WITH_ENERGY = Q(1, 100)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Ball:
     """If given, the size of the histories that must stay in it."""
     energy: Q | None = None
     """If given, the energy of the inputs that must keep the state in it."""
+
+    def resized(self) -> Ball:
+        """With a set energy the histories come second, and get a small share of the radius."""
+        return self if self.energy is None else replace(self, start=self.radius * _START_WITH_ENERGY)
 
     def data(self) -> dict[str, Q]:
         """Its numbers, under the names by which a compiled program takes them."""
@@ -39,6 +46,12 @@ class Task:
     """The user's multipliers, by the name of the delay or uncertainty."""
     degree: int | None
     solver: str
+    gain_is_the_aim: bool = False
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the radius is still to be chosen. Until it is, the ball is a vanishing one."""
+        return self.ball is not None and self.ball.radius == VANISHING
 
     def box(self, lower: Q, upper: Bound) -> Box:
         """The same interval for every delay."""

@@ -10,12 +10,13 @@ import numpy as np
 
 from sosdelay.errors import ModelError
 from sosdelay.model.arguments import Course, Keyed, by_name, signal
-from sosdelay.model.system import System, handles_of, plant_of
+from sosdelay.model.evaluate import evaluator, in_floats
+from sosdelay.model.system import System, equations_of, handles_of
 from sosdelay.poly import Poly
+from sosdelay.proof.functions import Elementary
 from sosdelay.proof.operators import Uncertainty
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
-from sosdelay.simulation.evaluate import evaluator
 from sosdelay.simulation.stepping import Past
 
 Members = Keyed[Callable[[float], float]]
@@ -34,7 +35,7 @@ class Equation:
         parameters: Course | None,
         uncertainties: Members | None,
     ) -> None:
-        plant = plant_of(system)
+        plant = equations_of(system)
         if not plant.inputs and np.isscalar(inputs) and inputs != 0:
             raise ModelError(f"inputs is {inputs!r}, but the system has none; give the System inputs=")
         self.past = past
@@ -120,6 +121,9 @@ class _Moment:
             x = self._equation.past(self._t - tau) if tau else self._x
             self._earlier[delay.name] = _Moment(self._equation, self._compiled, self._t - tau, x)
         return self._earlier[delay.name][source]
+
+    def function(self, kind: Elementary, arguments: Sequence[float]) -> float:
+        return float(in_floats(kind, *arguments))
 
     def uncertain(self, operator: Uncertainty, argument: float) -> float:
         if self._t < 0 and not operator.is_static:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sosdelay.errors import ModelError
 from sosdelay.model.arguments import Course, Keyed, signal
-from sosdelay.model.system import System, plant_of
+from sosdelay.model.system import System, equations_of
 from sosdelay.poly import Number, positive
 from sosdelay.simulation.equation import Equation
 from sosdelay.simulation.stepping import MAX_STEPS, Past, steps
@@ -110,7 +110,7 @@ def simulate(
     >>> trajectory([-1, 0.5, 2]).round(6).ravel().tolist()
     [1.0, 0.5, -0.5]
     """
-    plant = plant_of(system)
+    plant = equations_of(system)
     t_end, rtol = float(positive(t_end, "t_end")), max(float(positive(rtol, "rtol")), 1e-13)
     rest = np.array([float(value) for value in plant.equilibrium])
     given = signal(history, plant.states, "history", dict(zip(plant.states, rest)))
@@ -119,7 +119,7 @@ def simulate(
     atol = 1e-3 * rtol * size if atol is None else float(positive(atol, "atol"))
     equation = Equation(system, past, delay, inputs, parameters, uncertainties)
 
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         for _ in islice(steps(equation.derivative, past, equation.stops(t_end), rtol, atol), MAX_STEPS):
             if abs(past.states[-1]).max() > ESCAPE * size:
                 break

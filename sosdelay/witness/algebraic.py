@@ -7,12 +7,12 @@ arithmetic tells a root on the axis from one beside it. Neither depends on units
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from threading import Lock
 from typing import Any
 
-from flint import acb, acb_poly, arb, ctx, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
+from flint import acb, acb_poly, arb, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from sosdelay.poly import Q
+from sosdelay.poly.interval import precision
 from sosdelay.witness.frozen import Frozen
 from sosdelay.witness.locus import Crossing, Locus
 
@@ -20,7 +20,6 @@ _RING = fmpq_mpoly_ctx.get(("s", "z"), "lex")
 _S = fmpq_poly([0, 1])
 _BITS = 512
 _SLOWEST = 1e-300  # A slower root crosses at a delay that no float can hold.
-_PRECISION_IN_USE = Lock()  # flint keeps one working precision for all threads
 
 
 def algebraic_locus(model: Frozen, ray: Sequence[int], degree: int) -> Locus:
@@ -28,14 +27,14 @@ def algebraic_locus(model: Frozen, ray: Sequence[int], degree: int) -> Locus:
     powers = fmpq_mat([[z**j for j in range(degree + 1)] for z in range(degree + 1)])
     table = powers.solve(fmpq_mat([_charpoly(model, ray, z).coeffs() for z in range(degree + 1)]))
     terms: Any = {(i, j): c for j, row in enumerate(table.tolist()) for i, c in enumerate(row)}
-    with _PRECISION_IN_USE, ctx.workprec(_BITS):
+    with precision(_BITS):
         return sum((_factor_locus(factor) for factor, _ in _RING.from_dict(terms).factor()[1]), Locus())
 
 
 def undelayed_locus(model: Frozen) -> Locus:
     """Only what the roots at zero delay decide."""
     polynomial = _charpoly(model, [0] * len(model.delays), 1)
-    with _PRECISION_IN_USE:
+    with precision():
         return Locus(*_census(polynomial), pinned=int(polynomial(0) == 0))
 
 
@@ -71,7 +70,7 @@ def _census(polynomial: fmpq_poly) -> tuple[int, int]:
     on_axis = odd + sum(2 * k for x, k in _roots(in_squares) if x.imag == 0 and x.real <= 0)
     bits = 64
     while True:  # `rest` has no root on the axis, so some precision settles every sign.
-        with ctx.workprec(bits):
+        with precision(bits):
             roots = _roots(rest)
         if not any(root.real.contains(0) for root, _ in roots):
             return sum(k for root, k in roots if root.real > 0) + (mirrored.degree() - on_axis) // 2, on_axis

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import TypeAlias
@@ -13,7 +13,11 @@ from typing import TypeAlias
 import numpy as np
 
 from sosdelay.errors import ModelError
+from sosdelay.model.tangent import Corner, linearized
 from sosdelay.poly import Poly, Q, decimal
+from sosdelay.poly.interval import Interval, Undefined, precision
+from sosdelay.poly.numbers import middle_of, short
+from sosdelay.proof.functions import Elementary
 from sosdelay.proof.operators import Echo, Uncertainty
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine, Parameter
@@ -21,6 +25,7 @@ from sosdelay.proof.timing import DelayLine, Parameter
 # Roots and gains come from products of two numbers, which must not overflow or vanish in floating point.
 _LARGEST_ENTRY = Q(10) ** 300
 _SPEEDS = 1e-150, 1e150
+_DAMPING = 1e-12
 
 Spans: TypeAlias = Mapping[str, tuple[float, float]]
 """The lower and upper end of each delay, by name. An upper end may be infinite."""
@@ -58,6 +63,16 @@ class Frozen:
     delays: tuple[str, ...]
     entries: tuple[tuple[int, int, int, Q], ...]
     text: str = field(compare=False)
+    is_rounded: bool = False
+    """Whether irrational coefficients were rounded, which can move a root off the axis to either side."""
+
+    def damped(self) -> Frozen:
+        """The model with its roots moved left by more than rounding can have moved them right."""
+        shift = short(_DAMPING * self.speed)
+        diagonal = {(0, i, i): -shift for i in range(self.states)}
+        for k, row, column, value in self.entries:
+            diagonal[k, row, column] = diagonal.get((k, row, column), Q(0)) + value
+        return replace(self, entries=tuple((*place, value) for place, value in diagonal.items() if value))
 
     @cached_property
     def matrices(self) -> np.ndarray:
@@ -103,7 +118,10 @@ class Frozen:
 
 def frozen_models(plant: Plant) -> Iterator[Frozen]:
     """The linearisation at several fixed values of its parameters and uncertainties, the extremes first."""
-    linear = plant.linearized()
+    try:
+        linear = linearized(plant)
+    except Corner:
+        return
     # Every use of one operator gets the same slope, since the user may mean one and the same function.
     operators = {u.origin or u.name: u for u in plant.uncertainties}
     choices = [*map(_values, plant.parameters.values()), *map(_slopes, operators.values())]
@@ -115,7 +133,11 @@ def frozen_models(plant: Plant) -> Iterator[Frozen]:
             f"slope {decimal(slope, digits=6)} for {operators[key]}" for key, slope in slopes.items()
         ]
         text = "the system" if plant.is_linear else "the linearisation"
-        model = _freeze(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
+        try:
+            model = _freeze(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
+        except (Undefined, OverflowError):
+            continue
+        model = replace(model, is_rounded=bool(linear.functions or plant.tolerances))
         _check_range(model)
         yield model
 
@@ -191,6 +213,11 @@ class _Linear:
             self.places[echo] = (1 + self._plant.delays.index(delay), self.places[name][1])
             past[name] = Poly.variable(echo)
         return form.substitute(past)
+
+    def function(self, kind: Elementary, arguments: Sequence[Poly]) -> Poly:
+        with precision():
+            value = kind.image(*(Interval.of(argument.constant) for argument in arguments))
+            return Poly.of(middle_of(value.ball(), digits=20))
 
     def uncertain(self, operator: Uncertainty, argument: Poly) -> Poly:
         return argument * self._slopes[operator.origin or operator.name]

@@ -26,7 +26,8 @@ def gain_witness(plant: Plant, delays: Spans) -> Witness | None:
     if not (plant.inputs and plant.outputs):
         return None
     lower, upper = np.array([delays[delay.name] for delay in plant.delays], float).reshape(-1, 2).T
-    return max((_witness(model, lower, upper) for model in frozen_models(plant)), key=lambda w: w.value)
+    witnesses = (_witness(model, lower, upper) for model in frozen_models(plant))
+    return max(witnesses, key=lambda w: w.value, default=None)
 
 
 @dataclass(frozen=True)

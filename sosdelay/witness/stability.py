@@ -40,8 +40,8 @@ def instability(plant: Plant, delays: Spans) -> Witness | None:
     plant = plant.unforced()
     box = [delays[delay.name] for delay in plant.delays]
     found = []
-    for model in frozen_models(plant):
-        failures = [*_along_rays(model, box, strict=not plant.is_linear)] or _at_corners(model, box)
+    for model, strict in _models(plant):
+        failures = [*_along_rays(model, box, strict)] or _at_corners(model, box)
         found += [_witness(plant, model, point, failure) for point, failure in failures]
     return min(found, key=lambda witness: witness.value, default=None)
 
@@ -52,10 +52,16 @@ def candidate_windows(plant: Plant, max_delay: float) -> list[tuple[float, float
         raise ModelError(f"max_delay is {max_delay}; give a positive, finite number")
     plant = plant.unforced()
     windows = [(0.0, float(max_delay))]
-    for model in frozen_models(plant):
-        allowed = _locus(model, (1,) * len(model.delays)).windows(float(max_delay), not plant.is_linear)
+    for model, strict in _models(plant):
+        allowed = _locus(model, (1,) * len(model.delays)).windows(float(max_delay), strict)
         windows = list(_intersection(windows, allowed))
     return windows
+
+
+def _models(plant: Plant) -> Iterator[tuple[Frozen, bool]]:
+    """Each frozen model, and whether only a root strictly right of the axis shows that the plant fails."""
+    for model in frozen_models(plant):
+        yield (model.damped(), True) if model.is_rounded else (model, not plant.is_linear)
 
 
 def _intersection(
@@ -135,4 +141,6 @@ def _witness(plant: Plant, model: Frozen, point: Sequence[float], failure: Failu
         text += " at " + ", ".join(f"{name} = {tau:.6g}" for name, tau in zip(model.delays, point))
     if failure.frequency is not None:
         text += f" ({failure.frequency:.3g} rad/s)"
+    if plant.uncertainties:
+        text += "; that is the worst member of the uncertainty's set, and the one that you have may be stable"
     return Witness(value, text, failure.frequency)

@@ -37,6 +37,8 @@ class Port:
     """Set for a delay only."""
     coordinates: dict[str, Poly] = field(default_factory=dict)
     """Each variable that the plant reads from the delay, and the linear form that goes in."""
+    steepness: tuple[Q, Q] | None = None
+    """Set if u is a fixed function of v: the least and the largest slope between two of its points."""
 
 
 class Scope(Protocol):

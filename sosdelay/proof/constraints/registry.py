@@ -6,6 +6,7 @@ from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.filtered import FactorRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
 from sosdelay.proof.constraints.paper import (
     Pi2PrintedRule,
     Pi2Rule,
@@ -17,7 +18,7 @@ from sosdelay.proof.constraints.paper import (
 from sosdelay.proof.constraints.scaled import ScaledRule
 
 _PAPERS = (Pi1Rule, Pi2Rule, Pi3Rule, Pi2PrintedRule, Pi3PrintedRule, Pi4Rule, Pi5Rule, Pi6Rule)
-_OTHERS = (LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+_OTHERS = (ZamesFalbRule, PopovRule, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
 
 RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
 

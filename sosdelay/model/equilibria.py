@@ -1,0 +1,163 @@
+"""Finding equilibria. A search in floating point proposes, and the checker's own test confirms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+from flint import arb_mat
+
+from sosdelay.errors import ModelError
+from sosdelay.model.newton import RestEquations
+from sosdelay.poly import Q, exact
+from sosdelay.poly.interval import Interval, Undefined, precision
+from sosdelay.poly.numbers import middle_of
+from sosdelay.proof.calculation import Calculation, over
+from sosdelay.proof.equilibrium import check_equilibrium
+from sosdelay.proof.plant import Plant
+
+MOST_LISTED = 12
+_GUESS_ERROR = 0.12  # A guess may be this far off, as a share of its size. The promise is about 5 %.
+_DIGITS = 45  # Of an irrational equilibrium.
+_TOLERANCE = Q(1, 10**40)  # The half-width of its box, as a share of its size.
+_REFINEMENTS = 5  # Each of Newton's steps doubles the digits, from those of a float.
+
+
+class Undecided(ModelError):
+    """No equilibrium was given, and the search found none or several."""
+
+
+def located(plant: Plant, guess: Mapping[str, sp.Expr]) -> Plant:
+    """The plant at the equilibrium that the user means. Raises `ModelError` if that is not clear."""
+    numbers = {
+        name: exact(x if x.is_Number else x.evalf(_DIGITS), f"the equilibrium of {name}")
+        for name, x in guess.items()
+    }
+    as_given = replace(plant, equilibrium=tuple(numbers.get(name, Q(0)) for name in plant.states))
+    try:
+        check_equilibrium(as_given)
+        return as_given
+    except ModelError as error:
+        failure = error
+    equations = RestEquations(plant)
+    points = (
+        equations.near({name: float(value) for name, value in numbers.items()})
+        if guess
+        else equations.anywhere()
+    )
+    if guess:
+        points = [point for point in points if _is_near(point, numbers, plant)][:1]
+    found = list(islice(_confirmed(plant, equations, points), MOST_LISTED))
+    if len(found) == 1:
+        return found[0]
+    if not found and points:
+        _refuse(plant, equations, points[0], failure, ModelError if guess else Undecided)
+    others = equilibria(plant) if guess else found
+    listed = "; ".join(_text(each.states, [float(x) for x in each.equilibrium]) for each in others)
+    advice = f"Choose one of these as equilibrium={{state: value}}: {listed}"
+    if not others:
+        advice = "No other was found; check the model, or give a guess as equilibrium={state: value}"
+    raise (ModelError if guess else Undecided)(f"{failure}. {advice}")
+
+
+def equilibria(plant: Plant) -> list[Plant]:
+    """The plant at each equilibrium that a search finds, nearest to the origin first."""
+    equations = RestEquations(plant)
+    return list(islice(_confirmed(plant, equations, equations.anywhere()), MOST_LISTED))
+
+
+def _is_near(point: np.ndarray, guess: Mapping[str, Q], plant: Plant) -> bool:
+    for name, value in zip(plant.states, point):
+        if name in guess:
+            size = abs(float(guess[name])) or float(plant.scale(name))
+            if abs(value - float(guess[name])) > _GUESS_ERROR * size:
+                return False
+    return True
+
+
+def _refuse(
+    plant: Plant, equations: RestEquations, point: np.ndarray, failure: ModelError, kind: type[ModelError]
+) -> None:
+    """Say why a point at which the plant seems to rest was not confirmed."""
+    where = _text(plant.states, point.tolist())
+    if moving := equations.moves(point):
+        raise ModelError(
+            f"{where} is not an equilibrium for every {moving}, as the equilibrium moves with it; give {moving} a "
+            "value and sweep it with margin_chart, or write the model in deviations from the equilibrium"
+        )
+    if unsettled := equations.unsettled(point):
+        raise ModelError(
+            f"the argument of {unsettled} is not zero at the equilibrium, {where}; subtract its value there"
+        )
+    raise kind(
+        f"{failure}. The one near {where} is degenerate or not isolated, so it cannot be pinned down; give it "
+        "exactly, with fractions, or remove the state that a conserved quantity makes redundant"
+    )
+
+
+def _text(names: Sequence[str], point: Sequence[float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names[:MOST_LISTED], point))
+
+
+def _confirmed(plant: Plant, equations: RestEquations, points: list[np.ndarray]) -> Iterator[Plant]:
+    seen = set()
+    for point in points[: 2 * MOST_LISTED]:
+        for candidate in _candidates(plant, equations.calculation, point):
+            try:
+                check_equilibrium(candidate)
+            except ModelError:
+                continue
+            if (key := tuple(middle_of(x, digits=12) for x in candidate.equilibrium)) not in seen:
+                seen.add(key)
+                yield candidate
+            break
+
+
+def _candidates(plant: Plant, equations: Calculation, point: np.ndarray) -> Iterator[Plant]:
+    """Exact points first, since only those can serve where the Jacobian is singular."""
+    size = abs(point).max()
+    rough = [Q(*float(x).as_integer_ratio()) for x in point]
+    if refined := _refined(plant, equations, rough):
+        scale = max(map(abs, rough)) or Q(1)
+        simple = [_simplest(x, 10**15) for x in refined]
+        is_exact = [abs(x - s) <= _TOLERANCE * (abs(s) or scale) for x, s in zip(refined, simple)]
+        centre = tuple(s if holds else x for x, s, holds in zip(refined, simple, is_exact))
+        widths = {
+            name: middle_of(_TOLERANCE * (abs(x) or scale), digits=1) for name, x in zip(plant.states, centre)
+        }
+        inexact = {name: w for (name, w), holds in zip(widths.items(), is_exact) if not holds}
+        yield replace(plant, equilibrium=centre, tolerances=inexact)
+        yield replace(plant, equilibrium=centre, tolerances=widths)
+    for largest in (1, 100, 10_000):
+        simple = [_simplest(x, largest) for x in rough]
+        if all(abs(float(x - s)) <= 1e-3 * max(size, 1) for x, s in zip(rough, simple)):
+            yield replace(plant, equilibrium=tuple(simple), tolerances={})
+
+
+def _simplest(value: Q, largest: int) -> Q:
+    fraction = Fraction(int(value.p), int(value.q)).limit_denominator(largest)
+    return Q(fraction.numerator, fraction.denominator)
+
+
+def _refined(plant: Plant, equations: Calculation, point: list[Q]) -> list[Q] | None:
+    """Newton's method in high precision, with the parameters in the middle of their ranges."""
+    middles = {name: parameter.middle for name, parameter in plant.ranges.items()}
+    with precision():
+        for _ in range(_REFINEMENTS):
+            try:
+                values = equations.extended(
+                    {n: Interval.of(x) for n, x in (*zip(plant.states, point), *middles.items())}
+                )
+                slopes = [
+                    [slope.ball().mid() for slope in equations.slopes(values, name)] for name in plant.states
+                ]
+                residual = arb_mat([[over(f, values).ball().mid()] for f in equations.polys])
+                step = arb_mat(slopes).transpose().solve(residual)
+                point = [middle_of(x - step[k, 0], digits=_DIGITS) for k, x in enumerate(point)]
+            except (Undefined, ZeroDivisionError, OverflowError):
+                return None
+    return point

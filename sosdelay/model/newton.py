@@ -1,0 +1,123 @@
+"""Newton's method from many starting points at once, for the points at which a plant rests."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sosdelay.model.evaluate import function_evaluator
+from sosdelay.proof.calculation import Calculation
+from sosdelay.proof.equilibrium import Rest
+from sosdelay.proof.plant import Plant
+
+_STARTS = 400  # For a small plant. A larger one gets fewer, as each costs the square of its size.
+_DECADES = 9  # Starting points range from 10**-9 to 10**9 in size.
+_ITERATIONS = 80
+_HALVINGS = 0.5 ** np.arange(0, 24, 2)
+_CONVERGED = 1e-9
+
+
+class RestEquations:
+    """The derivatives while the state stays put, with the parameters in the middle of their ranges."""
+
+    def __init__(self, plant: Plant) -> None:
+        rest = Rest(plant, {})
+        rows = [rest.of(derivative) for derivative in plant.dynamics]
+        self._plant, self.calculation = plant, Calculation(rows, rest.table.functions)
+        self._evaluate = function_evaluator(rows, [*plant.states, *plant.ranges], rest.table.functions)
+        arguments = [rest.of(uncertainty.argument) for uncertainty in plant.uncertainties]
+        self._arguments = function_evaluator(arguments, [*plant.states, *plant.ranges], rest.table.functions)
+        self._middles = np.array([float(parameter.middle) for parameter in plant.ranges.values()])
+        self._scales = np.array([float(plant.scale(name)) for name in plant.states])
+
+    def anywhere(self) -> list[np.ndarray]:
+        """The points that a seeded search finds, nearest to the origin first."""
+        points = self._solved(np.vstack([0 * self._scales, self._scales, self._starts()]))
+        return _distinct(
+            sorted(points, key=lambda point: (np.linalg.norm(point / self._scales).round(9), -point.sum()))
+        )
+
+    def near(self, guess: Mapping[str, float]) -> list[np.ndarray]:
+        """The points that are reached from a guess, nearest to it first. It may leave states out."""
+        given = np.array([name in guess for name in self._plant.states])
+        centre = np.array([guess.get(name, 0.0) for name in self._plant.states])
+        others = self._starts()
+        nudges = np.random.default_rng(0).uniform(0.95, 1.05, others.shape)
+        starts = np.vstack([centre, np.where(given, centre * nudges, others)])
+        sizes = np.where(centre == 0, self._scales, abs(centre))
+
+        def distance(point: np.ndarray) -> tuple[float, float]:
+            return np.linalg.norm(((point - centre) / sizes)[given]).round(6), float(np.linalg.norm(point))
+
+        return _distinct(sorted(self._solved(starts), key=distance))
+
+    def moves(self, point: np.ndarray) -> str:
+        """A parameter for other values of which this is not a point of rest, if there is one."""
+        for k, (name, parameter) in enumerate(self._plant.ranges.items()):
+            values = self._middles.copy()
+            values[k] = float(parameter.lower + (parameter.upper - parameter.lower) / 7)
+            with np.errstate(all="ignore"):
+                there, here = (
+                    abs(self._evaluate(np.append(point, each))).max() for each in (values, self._middles)
+                )
+            if not there <= 1e6 * here + 1e-12:
+                return name
+        return ""
+
+    def unsettled(self, point: np.ndarray) -> str:
+        """An uncertainty whose argument is not zero at this point, if there is one."""
+        values = self._arguments(np.append(point, self._middles))
+        limit = _CONVERGED * max(1, abs(point).max())
+        return next((str(u) for u, value in zip(self._plant.uncertainties, values) if abs(value) > limit), "")
+
+    def _starts(self) -> np.ndarray:
+        n = len(self._scales)
+        count, generator = max(4, min(_STARTS, 40_000 // n**2)), np.random.default_rng(0)
+        # Half of them have states of like size, and half are positive, as concentrations and populations are.
+        common = generator.uniform(-1, 1, (count, 1)) ** 3 * _DECADES
+        spread = generator.choice([0.5, 3], (count, 1)) * generator.uniform(-1, 1, (count, n))
+        signs = np.where(generator.random((count, 1)) < 0.5, 1, generator.choice([-1, 1], (count, n)))
+        return signs * 10 ** (common + spread) * self._scales
+
+    def _residual(self, x: np.ndarray) -> np.ndarray:
+        parameters = np.broadcast_to(self._middles, (*x.shape[:-1], len(self._middles)))
+        return self._evaluate(np.concatenate([x, parameters], axis=-1))
+
+    def _solved(self, x: np.ndarray) -> list[np.ndarray]:
+        """Damped by the natural monotonicity test, so that the units of the equations do not matter."""
+        found: list[np.ndarray] = []
+        # A state that tends to zero is measured against the size that it started with.
+        floors = np.where(x == 0, self._scales, np.minimum(abs(x), self._scales))
+        with np.errstate(all="ignore"):
+            for iteration in range(_ITERATIONS):
+                sizes = np.maximum(abs(x), floors)
+                f = self._residual(x)
+                shifted = self._residual(x[:, None] + 1e-7 * sizes[:, None] * np.eye(x.shape[1]))
+                jacobian = (shifted - f[:, None]).transpose(0, 2, 1) / 1e-7
+                weights = 1 / np.maximum(abs(jacobian).max(2), 1e-300)
+                alive = np.isfinite(jacobian).all((1, 2)) & (abs(x) < 1e30).all(1)
+                x, f, sizes, jacobian, weights, floors = (
+                    a[alive] for a in (x, f, sizes, jacobian, weights, floors)
+                )
+                if not len(x):
+                    break
+                inverse = np.linalg.pinv(jacobian * weights[..., None], rcond=1e-14) * weights[:, None]
+                step = np.einsum("pij,pj->pi", inverse, f)
+                trials = x[:, None] - _HALVINGS[:, None] * (step * sizes)[:, None]
+                # A degenerate point is approached slowly, so at the end a looser test lets it through.
+                limit = _CONVERGED if iteration < _ITERATIONS - 1 else 1e-3
+                done = abs(f * weights).max(1) < limit
+                found += list(np.where(abs(trials[:, 0]) < 1e-13 * floors, 0, trials[:, 0])[done])
+                after = np.linalg.norm(np.einsum("pij,ptj->pti", inverse, self._residual(trials)), axis=2)
+                better = after < np.linalg.norm(step, axis=1, keepdims=True)
+                going = better.any(1) & ~done
+                x, floors = trials[np.arange(len(x)), better.argmax(1)][going], floors[going]
+        return found
+
+
+def _distinct(points: list[np.ndarray]) -> list[np.ndarray]:
+    kept: list[np.ndarray] = []
+    for point in points:
+        tolerance = 1e-5 * np.maximum(abs(point), 1e-6 * max(abs(point).max(), 1e-6))
+        if not kept or not (abs(np.array(kept) - point) <= tolerance).all(1).any():
+            kept.append(point)
+    return kept

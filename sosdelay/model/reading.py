@@ -1,0 +1,164 @@
+"""From a sympy expression to a polynomial in variables, their echoes and elementary functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import sympy as sp
+
+from sosdelay.errors import ModelError
+from sosdelay.model.applied import Applied
+from sosdelay.model.operators import Delay, Sector, Unknown
+from sosdelay.model.piecewise import clamped
+from sosdelay.model.terms import ELEMENTARY, IN_OTHER_TERMS, complaint
+from sosdelay.poly import ONE, Names, Poly, Q, total
+from sosdelay.poly.interval import Undefined
+from sosdelay.poly.polynomial import MAX_DEGREE
+from sosdelay.proof.functions import MAX_EXPONENT, Elementary
+from sosdelay.proof.operators import Echo, FunctionTable, Uncertainty
+from sosdelay.proof.timing import Parameter
+from sosdelay.symbolic import expression, from_sympy
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where in the model a subexpression stands."""
+
+    what: str
+    under: Delay | None = None
+    is_argument: bool = False
+    """Inside a function or an uncertainty, where no common denominator can be taken out."""
+
+
+class Reader:
+    """Expands expressions, pushing each delay down to the variables under it."""
+
+    def __init__(self, symbols: Sequence[sp.Symbol], parameters: dict[str, Parameter]) -> None:
+        self.symbols = set(symbols)
+        self.parameters = parameters
+        self.names = Names(symbol.name for symbol in symbols)
+        self.table = FunctionTable(self.names)
+        self.delays: dict[str, Delay] = {}
+        self.echoes: set[Echo] = set()
+        self.uncertainties: dict[tuple[str, Poly], Uncertainty] = {}
+        self.unknowns: dict[str, Unknown] = {}
+        self.reciprocals: dict[Poly, str] = {}  # stand-ins for 1 / polynomial, until `clear`
+        # The middle of the range of each parameter, and of each of its echoes.
+        self.centre = {name: parameter.middle for name, parameter in parameters.items()}
+
+    def read(self, value: object, what: str) -> Poly:
+        return self._read(expression(value, what), _Place(what))
+
+    def _read(self, expr: sp.Expr, place: _Place) -> Poly:
+        return from_sympy(expr, place.what, partial(self._leaf, place))
+
+    def _leaf(self, place: _Place, node: sp.Expr) -> Poly | None:
+        """The polynomial of anything but a number, a sum or a product."""
+        if node.is_Symbol:
+            return self._variable(self._declared(node, place.what), place.under)
+        if node.is_Number or node.is_Add or node.is_Mul or node in (sp.I, sp.zoo):
+            return None
+        if isinstance(node, Applied):
+            return self._applied(node, place)
+        if isinstance(node, sp.Piecewise):
+            return self._read(clamped(node, place.what), place)
+        if node.func in IN_OTHER_TERMS:
+            return self._read(IN_OTHER_TERMS[node.func](*node.args), place)
+        try:
+            return self._function(node, place)
+        except Undefined:
+            raise ModelError(f"{node} in {place.what} is not a real number; check its argument") from None
+
+    def _function(self, node: sp.Expr, place: _Place) -> Poly:
+        if node is sp.pi:
+            return self.table.apply(Elementary("pi"))
+        if node is sp.E:
+            return self.table.apply(Elementary("exp"), ONE)
+        if node.is_Pow:
+            return self._power(node, place)
+        if node.func not in ELEMENTARY:
+            raise ModelError(f"{node} in {place.what} {complaint(node)}")
+        kind = ELEMENTARY[node.func]
+        arguments = [self._read(each, replace(place, is_argument=True)) for each in node.args]
+        if kind.arity == 2:
+            return reduce(partial(self.table.apply, kind), arguments)
+        return self.table.apply(kind, *arguments)
+
+    def _power(self, node: sp.Pow, place: _Place) -> Poly:
+        inside = replace(place, is_argument=True)
+        exponent = self._read(node.exp, inside)
+        if exponent.variables:
+            logarithm = self.table.apply(Elementary("log"), self._read(node.base, inside))
+            return self.table.apply(Elementary("exp"), exponent * logarithm)
+        power = exponent.constant
+        if abs(power) > MAX_EXPONENT:
+            raise ModelError(f"{node} in {place.what} has a degree above {MAX_EXPONENT}; lower it")
+        if power.q == 1:
+            base = self._read(node.base, place)
+            if max(base.degree(), 1) * abs(power) <= MAX_DEGREE:
+                factor = base if power >= 0 else None if place.is_argument else self._reciprocal(base)
+                if factor is not None:
+                    return factor ** abs(int(power.p))
+        return self.table.apply(Elementary("power", power), self._read(node.base, inside))
+
+    def _declared(self, symbol: sp.Symbol, what: str) -> str:
+        if symbol in self.symbols:
+            return str(symbol.name)
+        if any(symbol.name == other.name for other in self.symbols):
+            raise ModelError(
+                f"{symbol} in {what} has the name of a declared symbol but other assumptions; use one symbol"
+            )
+        raise ModelError(
+            f"{symbol} in {what} is not a state, an input or a parameter; "
+            "give it a value, or declare it under inputs= or parameters="
+        )
+
+    def _variable(self, name: str, under: Delay | None) -> Poly:
+        if under is None or (name in self.parameters and self.parameters[name].is_constant):
+            return Poly.variable(name)
+        echo = Echo(name, under._exact())
+        self.echoes.add(echo)
+        if name in self.centre:
+            self.centre[echo.name] = self.centre[name]
+        return Poly.variable(echo.name)
+
+    def _applied(self, node: Applied, place: _Place) -> Poly:
+        operator, signal = node.args[0].operator, node.args[1]
+        if place.under and any(isinstance(inner.args[0].operator, Delay) for inner in node.atoms(Applied)):
+            raise ModelError(
+                f"{node} in {place.what} is nested in the delay {place.under.name}; write the total as one Delay"
+            )
+        if isinstance(operator, Delay):
+            self.delays[operator._token] = operator
+            return self._read(signal, replace(place, under=operator))
+        argument = self._read(signal, _Place(place.what, is_argument=True))
+        key = (operator._token, argument)
+        if key not in self.uncertainties:
+            name = self.names.fresh("phi" if isinstance(operator, Sector) else "Delta")
+            self.uncertainties[key] = operator._exact(name, argument)
+            self.unknowns[name] = operator
+        return self._variable(self.uncertainties[key].name, place.under)
+
+    def _reciprocal(self, poly: Poly) -> Poly | None:
+        """One over a polynomial in the parameters alone, which `clear` can multiply out; otherwise ``None``."""
+        (numerator,), denominator = self.clear([poly])
+        if not numerator or not numerator.variables <= self.centre.keys():
+            return None
+        if not numerator.variables:
+            return denominator * (1 / numerator.constant)
+        # One at the centre of the box: that fixes the sign, and merges multiples of one denominator.
+        scale = 1 / (numerator.substitute(self.centre).constant or Q(1))
+        name = self.reciprocals.setdefault(numerator * scale, self.names.fresh("reciprocal"))
+        return Poly.variable(name) * denominator * scale
+
+    def clear(self, polys: Sequence[Poly]) -> tuple[tuple[Poly, ...], Poly]:
+        """The numerators of ``polys`` over a common denominator, and that denominator."""
+        common = ONE
+        for denominator, name in self.reciprocals.items():
+            if power := max((poly.degree({name}) for poly in polys), default=0):
+                common *= denominator**power
+                polys = [
+                    total(c * denominator ** (power - len(m)) for m, c in poly.coefficients({name}).items())
+                    for poly in polys
+                ]
+        return tuple(polys), common

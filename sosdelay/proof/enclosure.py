@@ -1,0 +1,217 @@
+"""Enclosing a nonlinear term in sectors, on the set in which a claim keeps the state.
+
+Let the term g depend on the signals through the linear forms v1, ..., vk, measured from the equilibrium.
+Moving one form at a time, ``g(v) - g(0)`` is the sum of ``s_i v_i``, where s_i is the slope of the secant
+
+    from g(v1, ..., v_(i-1), 0, 0, ..., 0) to g(v1, ..., v_(i-1), v_i, 0, ..., 0).
+
+Each s_i is bounded here, by cutting the range of v_i into cells and using the mean value theorem on each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+
+from sosdelay.errors import ModelError
+from sosdelay.poly import Bound, Poly, Q, sqrt_up
+from sosdelay.poly.interval import EVERYTHING, Interval, Undefined
+from sosdelay.proof.calculation import Calculation, Values, over
+from sosdelay.proof.operators import dependence, needed
+from sosdelay.proof.plant import Plant
+
+
+@dataclass(frozen=True)
+class Secant:
+    """The claim that one of the slopes s_i stays in ``sector``."""
+
+    name: str
+    """Of the variable that stands for what is not known of ``s_i v_i``."""
+    form: Poly
+    sector: tuple[Q, Q]
+    cuts: Sequence[Q] = ()
+    """Where to cut the range of the form. Any choice is sound, and a good one is tight."""
+    steepness: tuple[Q, Q] | None = None
+    """Bounds on the slope between any two points. Only the first secant, of a fixed function, has them."""
+    is_thin: bool = False
+    """Whether the slope is so nearly known that it is treated like an irrational coefficient."""
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    term: Poly
+    secants: Sequence[Secant]
+    splits: int = 1
+    """Into how many equal parts each other bounded variable is cut, while one form moves."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A part of a form's range, from ``near`` to ``far`` as seen from zero. ``None`` is infinitely far."""
+
+    near: Q
+    far: Bound
+    secant: Interval
+    """The slopes from zero to the cell. They are unbounded unless the term is defined on all of it."""
+    tangent: Interval
+    """The slopes within the cell."""
+
+
+def extent(plant: Plant, form: Poly, radius: Bound) -> Bound:
+    """A bound on a linear form while the state, now and in the past, is within ``radius``."""
+    if radius is None:
+        return None
+    moments = {name: ("", name) for name in plant.states}
+    moments |= {e.name: (e.delay.name, e.source) for e in plant.echoes if e.source in plant.states}
+    squares: dict[str, Q] = {}
+    for (name,), c in form.terms.items():
+        if name not in moments:
+            return None
+        moment, state = moments[name]
+        squares[moment] = squares.get(moment, Q(0)) + (c * plant.scale(state)) ** 2
+    return radius * sum(map(sqrt_up, squares.values()), Q(0))
+
+
+class Section:
+    """A term as a function of the deviations of its forms. Use it inside `precision`."""
+
+    def __init__(self, plant: Plant, term: Poly, forms: Sequence[Poly]) -> None:
+        self._plant, self.forms = plant, forms
+        self._pivots = [_pivot(form, forms, plant) for form in forms]
+        functions = needed(plant.functions, [term])
+        rest, error = (
+            plant.at_rest(plant.equilibrium),
+            plant.at_rest([plant.tolerances.get(x, Q(0)) for x in plant.states]),
+        )
+        self._errors = [
+            sum((abs(c) * error.get(name, 0) for (name,), c in form.terms.items()), Q(0)) for form in forms
+        ]
+        centres = [form.substitute(dict.fromkeys(form.variables, 0) | rest) for form in forms]
+
+        def centred(poly: Poly) -> Poly:
+            """In each pivot, which now stands for its whole form, less the form's value at the box's centre."""
+            others = (poly.variables & plant.base_signals) - set(self._pivots)
+            restricted = poly.substitute(dict.fromkeys(others, 0))
+            if restricted.substitute(dict(zip(self._pivots, forms))) != poly:
+                raise ModelError("an enclosed term depends on more than its linear forms")
+            return restricted.substitute(
+                {p: Poly.variable(p) + centre for p, centre in zip(self._pivots, centres)}
+            )
+
+        self._term = centred(term)
+        functions = tuple(replace(f, arguments=tuple(map(centred, f.arguments))) for f in functions)
+        self._calculation, self._reads = Calculation([self._term], functions), dependence(functions)
+        self.parameters = sorted(set().union(term.variables, *self._reads.values()) & plant.ranges.keys())
+
+    def boxes(self, k: int, radius: Bound, splits: int) -> Iterator[Values]:
+        """Values that cover the parameters and the first k forms. The other forms are at the equilibrium."""
+        ranges = self._plant.ranges
+        choices = {name: _parts(ranges[name].lower, ranges[name].upper, splits) for name in self.parameters}
+        for j, (pivot, form, error) in enumerate(zip(self._pivots, self.forms, self._errors)):
+            if j >= k:
+                choices[pivot] = [Interval.between(-error, error)]
+            elif (size := extent(self._plant, form, radius)) is None:
+                choices[pivot] = [EVERYTHING]
+            else:
+                choices[pivot] = _parts(-size - error, size + error, splits)
+        return (dict(zip(choices, box)) for box in product(*choices.values()))
+
+    def is_defined(self, box: Values) -> bool:
+        try:
+            self._calculation.extended(box)
+        except Undefined:
+            return False
+        return True
+
+    def cells(self, k: int, radius: Bound, cuts: Sequence[Q], splits: int) -> Iterator[Cell]:
+        """Cells that cover the range of form k, for each box of the other variables."""
+        size = extent(self._plant, self.forms[k], radius)
+        for box, side in product(self.boxes(k, radius, splits), (1, -1)):
+            inside = sorted(
+                {cut * side for cut in cuts if cut * side > 0 and (size is None or cut * side < size)}
+            )
+            if size is None and not inside:
+                inside = [Q(1)]
+            ends: list[Bound] = [Q(0), *(cut * side for cut in inside), None if size is None else size * side]
+            yield from self._outwards(k, box, ends)
+
+    def _outwards(self, k: int, box: Values, ends: Sequence[Bound]) -> Iterator[Cell]:
+        pivot, cofactor = self._pivots[k], self._cofactor(k)
+
+        def at(deviation: Interval) -> Values:
+            return self._calculation.extended({**box, pivot: box[pivot] + deviation})
+
+        def chord(deviation: Interval, values: Values) -> Interval:
+            return (over(self._term, values) - over(self._term, at_zero)) * deviation**-1
+
+        so_far = EVERYTHING  # The slope from zero to the cell's near end.
+        at_zero: Values = {}
+        for near, far in pairwise(ends):
+            assert near is not None
+            cell = Interval.beyond(near) if far is None else Interval.between(near, far)
+            try:
+                at_zero, values = at_zero or at(Interval.of(0)), at(cell)
+                tangent = self._calculation.slopes(values, pivot)[0].at(0)
+                # The slope to a point of the cell is a mean of the slope so far and of slopes in the cell.
+                share = Q(0) if far is None else near / far
+                to_far = so_far * share + tangent * (1 - share)
+                secant = to_far.hull(so_far).meet(chord(cell, values)) if near else tangent
+                if cofactor is not None:
+                    secant = secant.meet(over(cofactor, values))
+                if far is not None:
+                    so_far = to_far.meet(secant).meet(chord(Interval.of(far), at(Interval.of(far))))
+            except Undefined:
+                so_far = secant = tangent = EVERYTHING
+            yield Cell(near, far, secant, tangent)
+
+    def _cofactor(self, k: int) -> Poly | None:
+        """If the term is form k times a factor, plus what does not depend on that form: the factor."""
+        pivot = self._pivots[k]
+        free = self._term.part(0, {pivot})
+        if self._errors[k] or any(pivot in self._reads.get(name, ()) for name in free.variables):
+            return None
+        return (self._term - free).divided(pivot)
+
+
+def _pivot(form: Poly, forms: Sequence[Poly], plant: Plant) -> str:
+    """A variable that is in this form alone, with the coefficient 1."""
+    if form.part(1, plant.base_signals) == form and form.degree() == 1:
+        for (name,), c in sorted(form.terms.items()):
+            if c == 1 and sum(name in other.variables for other in forms) == 1:
+                return name
+    raise ModelError("the forms of an enclosure are not linear forms in echelon order")
+
+
+def _parts(lower: Q, upper: Q, count: int) -> list[Interval]:
+    points = [lower + (upper - lower) * Q(k, count) for k in range(count + 1)]
+    return [Interval.between(*ends) for ends in pairwise(points)]
+
+
+def cell_count(plant: Plant, enclosure: Enclosure) -> int:
+    """A bound on the work of checking an enclosure."""
+    reads = set().union(
+        enclosure.term.variables, *(plant.dependence.get(name, ()) for name in enclosure.term.variables)
+    )
+    parameters = len(reads & plant.ranges.keys())
+    counts = (
+        enclosure.splits ** (k + parameters) * (len(s.cuts) + 4) for k, s in enumerate(enclosure.secants)
+    )
+    return enclosure.splits**parameters + sum(counts)
+
+
+def flaw(plant: Plant, enclosure: Enclosure, radius: Bound) -> str:
+    """What is not shown of an enclosure; nothing if it is valid. Use it inside `precision`."""
+    section = Section(plant, enclosure.term, [secant.form for secant in enclosure.secants])
+    if not all(map(section.is_defined, section.boxes(0, radius, enclosure.splits))):
+        return "is defined at the equilibrium"
+    is_fixed = all(plant.ranges[name].is_constant for name in section.parameters)
+    for k, secant in enumerate(enclosure.secants):
+        if secant.steepness and (k > 0 or not is_fixed):
+            return "is a fixed function of one signal"
+        for cell in section.cells(k, radius, secant.cuts, enclosure.splits):
+            if not cell.secant.within(*secant.sector):
+                return "is defined and in its sector throughout the region"
+            if secant.steepness and not cell.tangent.within(*secant.steepness):
+                return "has slopes within their bounds throughout the region"
+    return ""

@@ -1,0 +1,118 @@
+"""The proof that a plant rests at its equilibrium, whatever its parameters are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from flint import arb, arb_mat
+
+from sosdelay.errors import ModelError
+from sosdelay.poly import ZERO, Names, Poly, Q
+from sosdelay.poly.interval import Interval, Undefined, precision
+from sosdelay.poly.linalg import span
+from sosdelay.proof.calculation import Calculation, over
+from sosdelay.proof.functions import Elementary
+from sosdelay.proof.labels import Labels
+from sosdelay.proof.operators import FunctionTable, Uncertainty, dependence
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.timing import DelayLine
+
+
+class Rest:
+    """The world in which nothing moves but the parameters. States that are not ``known`` stay variables.
+
+    Each uncertainty puts out zero, which is right where its argument is zero.
+    """
+
+    def __init__(self, plant: Plant, known: Mapping[str, Q]) -> None:
+        self._plant = plant
+        self.table = FunctionTable(Names((*plant.sources, *plant.operators)))
+        self._values = dict.fromkeys(plant.inputs, ZERO) | {name: Poly.of(x) for name, x in known.items()}
+        for name in plant.operators:
+            if name not in plant.ranges and name not in self._values:
+                self._define(name)
+
+    def _define(self, name: str) -> None:
+        try:
+            self._values[name] = self._plant.operators[name].value(self)
+        except Undefined:
+            raise ModelError(
+                f"{Labels(self._plant)[name]} is not defined at the equilibrium; "
+                "give another point as equilibrium={state: value}"
+            ) from None
+
+    def of(self, poly: Poly) -> Poly:
+        for name in sorted(poly.variables):
+            if name in self._plant.operators and name not in self._values and name not in self._plant.ranges:
+                self._define(name)
+        return poly.substitute(self._values)
+
+    def delayed(self, source: str, delay: DelayLine) -> Poly:
+        return self.of(Poly.variable(source))
+
+    def uncertain(self, operator: Uncertainty, argument: Poly) -> Poly:
+        return ZERO
+
+    def function(self, kind: Elementary, arguments: Sequence[Poly]) -> Poly:
+        return self.table.apply(kind, *arguments)
+
+    def equations(self) -> Calculation:
+        """Independent equations in the unknown states, which together make the plant rest for all parameters."""
+        plant = self._plant
+        rows = [self.of(row) for row in (*plant.dynamics, *(u.argument for u in plant.uncertainties))]
+        moving = set(plant.ranges)
+        moving |= {name for name, reads in dependence(self.table.functions).items() if reads & moving}
+        parts = [part for row in rows for part in row.coefficients(moving).values()]
+        basis = span(parts, sorted({monomial for part in parts for monomial in part.terms}, reverse=True))
+        return Calculation(list(basis.values()), self.table.functions)
+
+
+def check_equilibrium(plant: Plant) -> None:
+    """Raise `ModelError` unless the plant rests at exactly one point of its equilibrium's box."""
+    inexact = plant.tolerances
+    rest = Rest(plant, {name: x for name, x in zip(plant.states, plant.equilibrium) if name not in inexact})
+    if not inexact:
+        _check_exactly(plant, rest)
+    elif not has_one_zero(rest.equations(), dict(zip(plant.states, plant.equilibrium)), inexact):
+        raise ModelError("the box that is given for the equilibrium was not shown to contain one")
+
+
+def _check_exactly(plant: Plant, rest: Rest) -> None:
+    point = ", ".join(f"{name} = {value}" for name, value in zip(plant.states[:6], plant.equilibrium))
+    for name, derivative in zip(plant.states, plant.dynamics):
+        if drift := rest.of(derivative):
+            value = "not zero" if drift.variables - plant.ranges.keys() else drift
+            raise ModelError(f"{point} is not an equilibrium: the derivative of {name} is {value} there")
+    for uncertainty in plant.uncertainties:
+        if offset := rest.of(uncertainty.argument):
+            raise ModelError(
+                f"the argument of {uncertainty} is {offset} at the equilibrium; subtract that, so that it is zero there"
+            )
+
+
+def has_one_zero(equations: Calculation, centre: Mapping[str, Q], tolerances: Mapping[str, Q]) -> bool:
+    """Krawczyk's test: ``x - Y f(x)`` maps the box strictly into itself, and is a contraction on it."""
+    names = list(tolerances)
+    if len(equations.polys) != len(names):
+        return False
+    with precision():
+        try:
+            point = equations.extended({name: Interval.of(centre[name]) for name in names})
+            box = equations.extended(
+                {name: Interval.between(centre[name] - w, centre[name] + w) for name, w in tolerances.items()}
+            )
+            jacobian = arb_mat(
+                [[slope.ball() for slope in equations.slopes(box, name)] for name in names]
+            ).transpose()
+            inverse = jacobian.mid().inv().mid()
+        except (Undefined, ZeroDivisionError):
+            return False
+        step = inverse * arb_mat([[over(f, point).ball()] for f in equations.polys])
+        product = inverse * jacobian
+        for i, name in enumerate(names):
+            spread = (
+                abs(product[i, j] - (1 if i == j else 0)) * w for j, w in enumerate(tolerances.values())
+            )
+            if not abs(step[i, 0]) + sum(spread, arb(0)) < tolerances[name]:
+                return False
+    return True

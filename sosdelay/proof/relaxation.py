@@ -1,0 +1,185 @@
+"""From the user's plant to a polynomial one that can do all that it can, within the region of a claim.
+
+The polynomial plant is in deviations from the equilibrium. It has a sector for each secant of an enclosed
+term, and a variable for each irrational number.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from sosdelay.errors import ModelError
+from sosdelay.poly import Bound, Monomial, Names, Poly, Q, total
+from sosdelay.poly.interval import Undefined, precision
+from sosdelay.proof.calculation import Calculation
+from sosdelay.proof.enclosure import Enclosure, Secant, flaw
+from sosdelay.proof.labels import Labels
+from sosdelay.proof.operators import CoarseEcho, Echo, KnownSector, Uncertainty, needed
+from sosdelay.proof.plant import Plant
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A certificate's choices. Those of a polynomial plant with a rational equilibrium may all be empty."""
+
+    enclosures: Sequence[Enclosure] = ()
+    constants: Mapping[str, tuple[Q, Q]] = field(default_factory=dict)
+    """Bounds on each function that is a constant, such as pi."""
+    round_off: Sequence[Poly] = ()
+    """For each derivative, delayed terms that are too small to be worth a multiplier of their own."""
+
+    def __bool__(self) -> bool:
+        return bool(self.enclosures or self.constants or self.round_off)
+
+
+def check_relaxation(plant: Plant, relaxation: Relaxation, radius: Bound) -> None:
+    """Raise `ModelError` unless all that `relaxed` takes from the relaxation is true within the radius."""
+    labels = Labels(plant)
+    covered = {
+        f.name for f in needed(plant.functions, [enclosure.term for enclosure in relaxation.enclosures])
+    }
+    for function in plant.functions:
+        if plant.dependence[function.name] and function.name not in covered:
+            raise ModelError(f"{labels[function.name]} is in no enclosure")
+    with precision():
+        _check_constants(plant, relaxation.constants, labels)
+        for enclosure in relaxation.enclosures:
+            if not enclosure.term or not enclosure.term.variables <= labels.keys():
+                raise ModelError("an enclosed term is not one in the system's variables")
+            if missing := flaw(plant, enclosure, radius):
+                raise ModelError(f"it is not shown that {labels.text(enclosure.term)} {missing}")
+
+
+def _check_constants(plant: Plant, bounds: Mapping[str, tuple[Q, Q]], labels: Labels) -> None:
+    names = [name for name, reads in plant.dependence.items() if not reads]
+    if bounds.keys() != set(names):
+        raise ModelError("the constants are not the system's")
+    try:
+        values = Calculation([Poly.variable(name) for name in names], plant.functions).extended({})
+    except Undefined:
+        raise ModelError("a constant of the system is not defined") from None
+    for name in names:
+        if not values[name].within(*bounds[name]):
+            raise ModelError(f"{labels[name]} is not within its bounds")
+
+
+def relaxed(plant: Plant, relaxation: Relaxation) -> Plant:
+    """Each row is a polynomial plus multiples of enclosed terms, and is taken less its value at rest."""
+    if not (relaxation or plant.functions or plant.tolerances):
+        return plant
+    taken = [
+        *plant.sources,
+        *plant.operators,
+        *(Echo(s, d).name for s in plant.sources for d in plant.delays),
+    ]
+    secants = [secant for enclosure in relaxation.enclosures for secant in enclosure.secants]
+    taken += [*(delay.name for delay in plant.delays), *(secant.name for secant in secants)]
+    if any(Counter(taken)[secant.name] > 1 for secant in secants):
+        raise ModelError("a sector has a name that is in use")
+    names, constants = Names(taken), dict(relaxation.constants)
+
+    centre = [Poly.of(value) for value in plant.equilibrium]
+    for k, (state, value) in enumerate(zip(plant.states, plant.equilibrium)):
+        if tolerance := plant.tolerances.get(state):
+            constants[name := names.fresh(f"{state}*")] = (value - tolerance, value + tolerance)
+            centre[k] = Poly.variable(name)
+    shift = {name: Poly.variable(name) + value for name, value in plant.at_rest(centre).items() if value}
+    coefficients = plant.ranges.keys() | relaxation.constants.keys()
+    leads = [(_lead(enclosure.term, plant), enclosure) for enclosure in relaxation.enclosures]
+
+    def deviation(row: Poly) -> Poly:
+        changes = []
+        for lead, enclosure in leads:
+            if multiple := _quotient(row, lead, coefficients) * (1 / enclosure.term.terms[lead]):
+                row -= multiple * enclosure.term
+                changes.append(multiple * total(map(_change, enclosure.secants)))
+        row = row.substitute(shift)
+        row -= row.part(0, plant.signals)
+        if not (row.variables & plant.dependence.keys()) <= constants.keys():
+            raise ModelError("a function is left over when the enclosed terms are taken out")
+        return row + total(changes)
+
+    constants |= {secant.name: secant.sector for secant in secants if secant.is_thin}
+    polynomial = replace(
+        plant,
+        dynamics=tuple(map(deviation, plant.dynamics)),
+        outputs=tuple(map(deviation, plant.outputs)),
+        uncertainties=(
+            *(replace(u, argument=deviation(u.argument)) for u in plant.uncertainties),
+            *(_sector(secant) for secant in secants if not secant.is_thin),
+        ),
+        functions=(),
+        equilibrium=(Q(0),) * len(plant.states),
+        tolerances={},
+        constants=constants,
+    )
+    if relaxation.round_off:
+        polynomial = _without_round_off(polynomial, relaxation.round_off, names)
+    used = {echo.source for echo in polynomial.echoes}.union(
+        *(poly.variables for poly in polynomial.polynomials)
+    )
+    return replace(polynomial, parameters={name: p for name, p in plant.parameters.items() if name in used})
+
+
+def _lead(term: Poly, plant: Plant) -> Monomial:
+    """The monomial by which a row's multiple of the term is found. Any multiple would be sound."""
+    return max(term.terms, key=lambda m: (sum(bool(plant.dependence.get(name)) for name in m), len(m), m))
+
+
+def _quotient(row: Poly, lead: Monomial, coefficients: set[str]) -> Poly:
+    """The sum of the c for which ``c * lead`` is a term of the row, and c has no signal in it."""
+    wanted, terms = Counter(lead), {}
+    for monomial, c in row.terms.items():
+        is_multiple = wanted.keys() <= set(monomial) and wanted <= Counter(monomial)
+        if is_multiple and (rest := Counter(monomial) - wanted).keys() <= coefficients:
+            terms[tuple(sorted(rest.elements()))] = c
+    return Poly(terms)
+
+
+def _middle(secant: Secant) -> Q:
+    return (secant.sector[0] + secant.sector[1]) / 2
+
+
+def _change(secant: Secant) -> Poly:
+    """``s_i v_i``. With the mean slope written out, a narrow sector is a small term and not a cancellation."""
+    if secant.is_thin:
+        is_exact = secant.sector[0] == secant.sector[1]
+        return secant.form * (secant.sector[0] if is_exact else Poly.variable(secant.name))
+    return secant.form * _middle(secant) + Poly.variable(secant.name)
+
+
+def _sector(secant: Secant) -> Uncertainty:
+    middle, steepness = _middle(secant), secant.steepness
+    if steepness and steepness[0] >= steepness[1]:
+        raise ModelError("the bounds on a slope have no width")
+    about_middle = (steepness[0] - middle, steepness[1] - middle) if steepness else None
+    return KnownSector(
+        secant.name, secant.form, secant.sector[0] - middle, secant.sector[1] - middle, about_middle
+    )
+
+
+def _without_round_off(plant: Plant, small: Sequence[Poly], names: Names) -> Plant:
+    """The small terms read coarse copies of the delayed states, under a factor that is somewhere in [-1, 1]."""
+    echoes = {echo.name: echo for echo in plant.echoes if echo.source in plant.states}
+    used = sorted(set().union(*(row.variables for row in small)) - plant.ranges.keys())
+    if len(small) != len(plant.states) or not set(used) <= echoes.keys():
+        raise ModelError("the terms that are set aside as round-off are not in the delayed states")
+    factor = names.fresh("round-off")
+    copies = {
+        name: CoarseEcho(
+            names.fresh(f"coarse {name}"), Poly.variable(echoes[name].source), echoes[name].delay
+        )
+        for name in used
+    }
+    renaming = {name: Poly.variable(copy.name) for name, copy in copies.items()}
+    return replace(
+        plant,
+        dynamics=tuple(
+            f - row + Poly.variable(factor) * row.substitute(renaming)
+            for f, row in zip(plant.dynamics, small)
+        ),
+        uncertainties=(*plant.uncertainties, *copies.values()),
+        constants={**plant.constants, factor: (Q(-1), Q(1))},
+    )

@@ -1,0 +1,152 @@
+"""The polynomial plants on which programs are posed: one for each choice of what to enclose, and each radius."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sosdelay.clock import Clock
+from sosdelay.poly import Bound, Names, Poly, Q, round_down
+from sosdelay.poly.interval import precision
+from sosdelay.proof.calculation import Calculation
+from sosdelay.proof.enclosure import Enclosure, Secant
+from sosdelay.proof.labels import Labels
+from sosdelay.proof.loop import Loop
+from sosdelay.proof.plant import Plant
+from sosdelay.proof.relaxation import Relaxation, relaxed
+from sosdelay.search.roundoff import round_off
+from sosdelay.search.sectors import VANISHING, TermSectors, outwards
+from sosdelay.search.terms import Enclosing, terms_to_enclose
+
+_DECADES = 14  # The natural radius is looked for between 10**-14 and 10**14.
+_BENT = 0.3  # A term is bent once its sectors are this share as wide as they ever get.
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    relaxation: Relaxation
+    loop: Loop
+
+
+class Relaxer:
+    def __init__(self, plant: Plant, is_global: bool, clock: Clock) -> None:
+        self.plant, self._is_global, self._clock = plant, is_global, clock
+        self.obstacle = ""
+        """Why a relaxation was last refused."""
+        self._terms: dict[Enclosing, list[tuple[TermSectors, list[str]]]] = {}
+        self._shapes: dict[Enclosing, Loop] = {}
+        self._relaxed: dict[tuple[Enclosing, Bound], Relaxed | None] = {}
+
+    def shape(self, enclosing: Enclosing) -> Loop:
+        """The loop with stand-ins for the sectors. It shows the structure of a program, at no cost."""
+        if enclosing not in self._shapes:
+            enclosures = [
+                Enclosure(
+                    each.term, [Secant(name, form, (Q(0), Q(2))) for name, form in zip(names, each.forms)]
+                )
+                for each, names in self._named_terms(enclosing)
+            ]
+            self._shapes[enclosing] = Loop(relaxed(self.plant, replace(self._common, enclosures=enclosures)))
+        return self._shapes[enclosing]
+
+    def encloses(self, enclosing: Enclosing) -> bool:
+        return bool(self._named_terms(enclosing))
+
+    def relaxed(self, enclosing: Enclosing, radius: Bound) -> Relaxed | None:
+        """``None`` if a term has no sector within this radius."""
+        key = (enclosing, radius if self.encloses(enclosing) else None)
+        if key not in self._relaxed:
+            with self._clock.phase("compile"):
+                self._relaxed[key] = self._build(enclosing, radius)
+        return self._relaxed[key]
+
+    def _build(self, enclosing: Enclosing, radius: Bound) -> Relaxed | None:
+        if not self.encloses(enclosing):
+            return Relaxed(self._common, self.shape(enclosing))
+        enclosures = []
+        for sectors, names in self._named_terms(enclosing):
+            self._clock.check()
+            with precision():
+                enclosure = sectors.enclosure(names, radius, radius or self.natural_radius)
+            if enclosure is None:
+                self.obstacle = _no_sector(Labels(self.plant).text(sectors.term), radius)
+                return None
+            enclosures.append(enclosure)
+        relaxation = replace(self._common, enclosures=tuple(enclosures))
+        return Relaxed(relaxation, Loop(relaxed(self.plant, relaxation)))
+
+    def _named_terms(self, enclosing: Enclosing) -> list[tuple[TermSectors, list[str]]]:
+        if enclosing not in self._terms:
+            plant = self.plant
+            names = Names((*plant.sources, *plant.operators, *(delay.name for delay in plant.delays)))
+            terms = [TermSectors(plant, term, self._is_global) for term in terms_to_enclose(plant, enclosing)]
+            self._terms[enclosing] = [(each, [names.fresh("sector") for _ in each.forms]) for each in terms]
+        return self._terms[enclosing]
+
+    @cached_property
+    def _common(self) -> Relaxation:
+        names = [name for name, reads in self.plant.dependence.items() if not reads]
+        with precision():
+            values = Calculation(list(map(Poly.variable, names)), self.plant.functions).extended({})
+            return Relaxation((), {name: outwards(values[name]) for name in names}, round_off(self.plant))
+
+    @cached_property
+    def natural_radius(self) -> Q:
+        """About where the nonlinear terms begin to matter."""
+        with precision():
+            radii = [_bending_radius(sectors) for sectors, _ in self._named_terms(Enclosing.FUNCTIONS)]
+        radii += _polynomial_radii(self.shape(Enclosing.FUNCTIONS).source)
+        return round_down(min((radius for radius in radii if 0 < radius < math.inf), default=1.0), 3)
+
+
+def _no_sector(term: str, radius: Bound) -> str:
+    if radius is None:
+        return f"{term} is not defined everywhere, or no bound on its slope was found on the whole line"
+    if radius == VANISHING:
+        return f"{term} is not defined on all sides of the equilibrium, or is infinitely steep there"
+    return f"{term} is not defined, or has no bounded slope, within the radius {float(radius):.6g}"
+
+
+def _bending_radius(sectors: TermSectors) -> float:
+    """Where its sectors stop widening in proportion to the radius: they level off, take off, or end at a pole."""
+
+    def spread(exponent: float) -> float:
+        return sectors.spread(round_down(10**exponent, 2))
+
+    exponents = range(-_DECADES, _DECADES + 1, 2)
+    spreads = []
+    for exponent in exponents:
+        spreads.append(spread(exponent))
+        if spreads[-1] == math.inf:
+            break
+    if not spreads[0] < _BENT * spreads[-1]:
+        return math.inf  # It looks the same at every size.
+    if spreads[-1] == math.inf:
+        level = math.inf
+    elif spreads[-1] < 2 * spreads[-2]:
+        level = _BENT * spreads[-1]
+    else:
+        return math.inf  # It grows like a polynomial.
+    upper = float(next(exponent for exponent, size in zip(exponents, spreads) if size >= level))
+    lower = upper - 2
+    for _ in range(3):
+        middle = (lower + upper) / 2
+        lower, upper = (lower, middle) if spread(middle) >= level else (middle, upper)
+    return 10**lower
+
+
+def _polynomial_radii(plant: Plant) -> list[float]:
+    """Where each degree of each derivative grows as large as the lowest one."""
+    radii = []
+    for derivative in plant.dynamics:
+        sizes: dict[int, float] = {}
+        for monomial, c in derivative.terms.items():
+            degree = sum(name in plant.signals for name in monomial)
+            units = (plant.constants[n][1] if n in plant.constants else plant.scale(n) for n in monomial)
+            sizes[degree] = sizes.get(degree, 0) + abs(float(math.prod(units, start=c)))
+        lowest = min(sizes, default=0)
+        radii += [
+            (sizes[lowest] / size) ** (1 / (k - lowest)) for k, size in sizes.items() if k > lowest and size
+        ]
+    return radii
