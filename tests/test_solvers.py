@@ -1,3 +1,4 @@
+import math
 import signal
 import threading
 
@@ -9,7 +10,7 @@ from scipy import sparse
 import sosdelay as sd
 from sosdelay import solvers
 from sosdelay.solvers import with_picos
-from sosdelay.solvers.sdp import SDP, Answer
+from sosdelay.solvers.sdp import SDP, Answer, Deadline
 
 MATRIX = np.array([[2.0, 1, 0], [1, 3, -1], [0, -1, 1]])
 # Minimise y with y I - MATRIX and y - 1 semidefinite.
@@ -70,8 +71,49 @@ def test_the_mosek_task_is_built_before_the_licence_is_missed(unlicensed, monkey
 
     monkeypatch.setattr(mosek.Task, "optimize", watched)
     with pytest.raises(sd.SolverError, match="licence"):
-        with_picos.solve(LARGEST_EIGENVALUE, 60, "mosek")
+        solvers.solve(LARGEST_EIGENVALUE, "mosek", 60)
     assert shapes[0][2:] == (1, 3) and min(shapes[0]) > 0
+
+
+def test_the_probe_asks_for_the_conic_feature(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+    licensed = {mosek.feature.pts}
+
+    def check_out(environment, feature):
+        if feature not in licensed:
+            raise mosek.Error(mosek.rescode.err_license_feature, "A feature is missing from the license.")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
+    assert "no valid licence" in solvers._obstacle.__wrapped__("mosek")
+    licensed.add(mosek.feature.pton)
+    assert solvers._obstacle.__wrapped__("mosek") is None
+
+
+def test_auto_moves_on_when_the_licence_fails_after_the_probe(loop, unlicensed, monkeypatch):
+    monkeypatch.setattr(solvers, "_obstacle", lambda solver: None)
+    monkeypatch.setattr(solvers, "_lapsed", set())
+    assert solvers.choose(LARGEST_EIGENVALUE) == "mosek"
+    assert sd.certify(loop, 1).status == "proved"
+    assert solvers.choose(LARGEST_EIGENVALUE) == "clarabel"
+    with pytest.raises(sd.SolverError, match="licence"):
+        sd.certify(loop, 1, solver="mosek")
+
+
+def test_the_picos_model_gives_each_block_only_its_own_variables():
+    # Block k is [[y_k, k], [k, y_k]], so that the least y_k is k.
+    count = 200
+    matrix = sparse.csr_array(sparse.kron(sparse.eye_array(count), np.array([[1.0], [0], [1]])))
+    sdp = SDP(np.ones(count), matrix, np.kron(np.arange(count), [0.0, 1, 0]), [2] * count)
+    problem, variables = with_picos.pose(sdp, Deadline(math.inf))
+    assert len(variables) > 2
+    assert {len(constraint.variables) for constraint in problem.constraints.values()} == {1}
+    answer = with_picos.solve(sdp, Deadline(math.inf), "cvxopt")
+    assert answer.y == pytest.approx(np.arange(count), abs=1e-4)
+
+
+def test_each_solver_stops_when_its_time_is_up(solver):
+    y = solvers.solve(LARGEST_EIGENVALUE, solver, 0).y
+    assert y is None or y != pytest.approx(np.linalg.eigvalsh(MATRIX)[-1:])
 
 
 def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):

@@ -7,10 +7,19 @@ from importlib.util import find_spec
 import numpy as np
 
 from sosdelay.errors import ModelError, SolverError
-from sosdelay.solvers.sdp import SDP, Answer
+from sosdelay.solvers.sdp import SDP, Answer, Deadline
 
 SOLVERS = ("auto", "mosek", "cvxopt", "clarabel", "qics")
-_LARGE_BLOCK = 55
+
+# Clarabel's work goes with the number of entries in a block, and QICS's with the number of equalities
+# among them. docs/performance.md has the timings behind these two thresholds.
+_QICS_BLOCK = 55
+"""The rows of the largest block, from which QICS can be the faster."""
+_QICS_EQUALITIES = 0.75
+"""The equalities for each unknown, below which it is."""
+
+_lapsed: set[str] = set()
+"""The solvers that passed their probe and then refused to run. ``auto`` does not ask them again."""
 
 
 def require(solver: str) -> None:
@@ -30,7 +39,8 @@ def _obstacle(solver: str) -> str | None:
 
         try:
             with mosek.Env() as environment:
-                environment.checkoutlicense(mosek.feature.pts)
+                # The base feature, pts, covers linear programs only.
+                environment.checkoutlicense(mosek.feature.pton)
         except mosek.Error as error:
             return no_licence(error)
     return None
@@ -43,6 +53,10 @@ def _installed(package: str) -> bool:
         return False
 
 
+def _is_usable(solver: str) -> bool:
+    return solver not in _lapsed and _obstacle(solver) is None
+
+
 def no_licence(error: Exception) -> str:
     detail = str(error).splitlines()[0]
     return f'MOSEK has no valid licence ({detail}); install a license file, or use solver="auto"'
@@ -50,18 +64,29 @@ def no_licence(error: Exception) -> str:
 
 def choose(sdp: SDP) -> str:
     """The solver that ``auto`` means for a program of this shape."""
-    if _obstacle("mosek") is None:
+    if _is_usable("mosek"):
         return "mosek"
-    height, width = sdp.matrix.shape
-    # QICS wins on large blocks with few equalities among their entries; docs/performance.md has the figures.
-    suits_qics = max(sdp.sizes) >= _LARGE_BLOCK and height - width < 0.75 * width
-    return "qics" if suits_qics and _obstacle("qics") is None else "clarabel"
+    entries, unknowns = sdp.matrix.shape
+    suits_qics = max(sdp.sizes) >= _QICS_BLOCK and entries - unknowns < _QICS_EQUALITIES * unknowns
+    return "qics" if suits_qics and _is_usable("qics") else "clarabel"
 
 
 def solve(sdp: SDP, solver: str, seconds: float) -> Answer:
-    solver = choose(sdp) if solver == "auto" else solver
-    if solver in ("mosek", "cvxopt"):
-        answer = import_module("sosdelay.solvers.with_picos").solve(sdp, seconds, solver)
-    else:
-        answer = import_module(f"sosdelay.solvers.with_{solver}").solve(sdp, seconds)
-    return answer if answer.y is None or np.isfinite(answer.y).all() else Answer(None, answer.remark)
+    """The solver's last iterate within about ``seconds``.
+
+    A licence can expire, or its server can run out of seats, after the probe. ``auto`` then moves on to the
+    next solver, and a solver that was asked for by name raises `SolverError`.
+    """
+    deadline = Deadline(seconds)
+    name = choose(sdp) if solver == "auto" else solver
+    back_end = "picos" if name == "mosek" else name
+    try:
+        answer = import_module(f"sosdelay.solvers.with_{back_end}").solve(sdp, deadline)
+    except SolverError:
+        if solver != "auto" or name == "clarabel":
+            raise
+        _lapsed.add(name)
+        return solve(sdp, solver, deadline.remaining)
+    if answer.y is not None and not np.isfinite(answer.y).all():
+        return Answer(None, answer.remark)
+    return answer

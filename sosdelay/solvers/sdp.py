@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from time import monotonic
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +37,21 @@ class Answer:
     remark: str
 
 
+class Deadline:
+    """When a back end must stop. Posing the program counts against it, as well as solving."""
+
+    def __init__(self, seconds: float) -> None:
+        self._end = monotonic() + seconds
+
+    @property
+    def remaining(self) -> float:
+        return max(self._end - monotonic(), 0)
+
+    @property
+    def passed(self) -> bool:
+        return self.remaining == 0
+
+
 @cache
 def _triangle(size: int) -> np.ndarray:
     i, j = np.indices((size, size))
@@ -56,7 +72,13 @@ def square_rows(sizes: Sequence[int]) -> Iterator[np.ndarray]:
 
 
 def entry_positions(sizes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Where each row stands in the block-diagonal matrix."""
+    """Where each row stands in the block-diagonal matrix. The arrays are shared, and read-only."""
+    return _entry_positions(tuple(sizes))
+
+
+@lru_cache(maxsize=16)  # A search asks for the same few lists of sizes several times in each solve.
+def _entry_positions(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     starts = np.cumsum([0, *sizes])
-    j, i = np.hstack([_entries(size) + start for size, start in zip(sizes, starts)])
-    return i, j
+    positions = np.hstack([_entries(size) + start for size, start in zip(sizes, starts)])
+    positions.flags.writeable = False
+    return positions[1], positions[0]
