@@ -59,5 +59,7 @@ def solve(sdp: SDP, deadline: Deadline, solver: str = "mosek") -> Answer:
     if not any(variable.valued for variable in variables):
         return Answer(None, remark)
     # PICOS gives no value to a variable that is in neither the cost nor a block.
-    parts = [np.ravel(variable.value) if variable.valued else np.zeros(variable.dim) for variable in variables]
+    parts = [
+        np.ravel(variable.value) if variable.valued else np.zeros(variable.dim) for variable in variables
+    ]
     return Answer(np.concatenate(parts), remark)

@@ -1,15 +1,22 @@
 """Which monomials can appear in a sum of squares with a given support."""
 
 import math
-from collections import Counter, defaultdict
+import random
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import numpy as np
+
+from sosdelay.clock import Clock
 from sosdelay.errors import TooLargeError
 from sosdelay.poly import Monomial
 
 MAX_BLOCK = 120
 """The largest Gram block that is solved."""
 _MAX_CANDIDATES = 2000
+"""The most monomials in a basis before reduction, which seldom shrinks a larger one to `MAX_BLOCK`."""
+_ROUND_OFF = 1e-9
+"""Keeps a monomial that lies exactly on a face whose weights are floats."""
 
 
 def too_large(size: str, advice: str) -> TooLargeError:
@@ -19,30 +26,40 @@ def too_large(size: str, advice: str) -> TooLargeError:
 def check_size(sizes: Sequence[int]) -> None:
     """A solver's memory grows with the fourth power of each block, so many blocks count as one larger one."""
     if (joint := round(sum(size**4 for size in sizes) ** 0.25)) > MAX_BLOCK:
-        size = (
-            str(joint) if joint == max(sizes) else f"{max(sizes)} among others, as costly as one of {joint}"
-        )
+        size = str(max(sizes))
+        if joint != max(sizes):
+            size += f" among others, as costly as one of {joint}"
         raise too_large(size, "lower the degree, the order or the number of variables")
 
 
 class Degrees:
     """A few faces of the Newton polytope of a support.
 
-    A square has twice the exponents of its root, and the extreme terms of a sum of squares cannot
-    cancel, so no root reaches past half of any face. Facial reduction prunes what these faces miss.
+    The Newton polytope is the convex hull of a polynomial's exponents. By Reznick's theorem, the roots
+    of a sum of squares have their exponents within half of it: a square has twice the exponents of its
+    root, and the extreme terms cannot cancel. The faces used here are the degree in each variable, the
+    lowest and highest total degree, the degree in the parameters, and one weighted degree. Facial
+    reduction prunes what they miss.
     """
 
-    def __init__(self, support: Collection[Monomial], parameters: Collection[str]) -> None:
-        self.parameters = parameters
+    def __init__(self, support: Collection[Monomial], parameters: Collection[str], clock: Clock) -> None:
+        self.parameters, self._clock = parameters, clock
         self.each: dict[str, int] = defaultdict(int)
+        in_signals = []
         for monomial in support:
-            for name, power in Counter(monomial).items():
-                self.each[name] = max(self.each[name], power)
+            clock.check()
+            for name in monomial:
+                self.each[name] = max(self.each[name], monomial.count(name))
+            in_signals.append(self._signal_degree(monomial))
         self._weight = {name: 0 if name in parameters else 1 / power for name, power in self.each.items()}
-        in_signals = [sum(name not in parameters for name in monomial) for monomial in support]
         self.lowest, self.highest = min(in_signals, default=0), max(in_signals, default=0)
         self.in_parameters = max((len(m) - k for m, k in zip(support, in_signals)), default=0)
         self._weighted = max((sum(map(self._weight.__getitem__, m)) for m in support), default=0)
+
+    def _signal_degree(self, monomial: Monomial) -> int:
+        if not self.parameters:
+            return len(monomial)
+        return sum(name not in self.parameters for name in monomial)
 
     def roots(self, names: Collection[str]) -> list[Monomial]:
         """The monomials in ``names`` that lie within half of every face."""
@@ -56,6 +73,7 @@ class Degrees:
         powers = {(name,) * k for name in names for k in range(1, min(half, self.each[name] // 2) + 1)}
         roots = powers | ({()} if self.lowest == 0 else set())
         for term in {tuple(name for name in monomial if name not in self.parameters) for monomial in support}:
+            self._clock.check()
             rests = [
                 term[:i] + term[j:] for j in range(len(term) + 1) for i in range(j) if term[i:j] in powers
             ]
@@ -84,20 +102,40 @@ class Degrees:
         def grow(
             root: Monomial, start: int, signals: int, parameters: int, room: float
         ) -> Iterator[Monomial]:
+            self._clock.check()
             yield root
+            if signals <= 0 and parameters <= 0:
+                return  # So the basis of a quadratic form is one pass over its variables.
             for k, name in enumerate(names[start:], start):
-                is_parameter = name in self.parameters
-                left = (signals - (not is_parameter), parameters - is_parameter, room - self._weight[name])
+                if name in self.parameters:
+                    left = (signals, parameters - 1, room)
+                else:
+                    left = (signals - 1, parameters, room - self._weight[name])
                 if min(left) >= 0 and root.count(name) < caps[name]:
                     yield from grow((*root, name), k, *left)
 
         found = []
-        for root in grow((), 0, signals, parameters, weighted + 1e-9):
-            if 2 * sum(name not in self.parameters for name in root) >= lowest:
+        for root in grow((), 0, signals, parameters, weighted + _ROUND_OFF):
+            if 2 * self._signal_degree(root) >= lowest:
                 found.append(root)
             if len(found) > _MAX_CANDIDATES:
                 raise too_large(f"over {_MAX_CANDIDATES}", "lower the degree or the number of variables")
         return sorted(found, key=lambda root: (len(root), root))
+
+
+class Fingerprints:
+    """Monomials as 64-bit integers that add when the monomials multiply, so that numpy can form products.
+
+    Each variable gets a random integer. Two monomials are very unlikely to get the same sum, and if they
+    did, only the choice of blocks would suffer: the Gram matrices are assembled from the monomials.
+    """
+
+    def __init__(self) -> None:
+        generator = random.Random(0)
+        self._of_name: dict[str, int] = defaultdict(lambda: generator.getrandbits(64))
+
+    def of(self, monomials: Iterable[Monomial]) -> np.ndarray:
+        return np.array([sum(map(self._of_name.__getitem__, m)) % 2**64 for m in monomials], np.uint64)
 
 
 def products(basis: Iterable[Monomial]) -> Iterator[Monomial]:

@@ -18,6 +18,9 @@ from sosdelay.sos.elimination import Data, Elimination
 from sosdelay.sos.problem import Problem, Term, split_terms
 from sosdelay.sos.reduction import Reduction
 
+_CANCELLED = 1e-13
+"""A sum this small beside its terms is the round-off of an exact zero, and would mislead the scaling."""
+
 
 class Compiled:
     """Every Gram entry as an affine form in the unknowns, with the data still open.
@@ -30,26 +33,33 @@ class Compiled:
     """
 
     def __init__(self, problem: Problem, values: Mapping[str, Q], clock: Clock) -> None:
+        self._clock = clock
         with clock.phase("reduce"):
             reduction = Reduction(problem, Data(values), clock)
         self.blocks, self.generic, elimination = reduction.blocks, reduction.generic, reduction.elimination
         self.problem, self.infeasible = problem, elimination.contradictory
         self.sizes = [1, *(len(block.basis) for block in self.blocks)]
-        if not self.infeasible:
-            check_size(self.sizes)
+        if self.infeasible:
+            return
+        check_size(self.sizes)
         with clock.phase("compile"):
             self._assemble({column for column, form in elimination.solved.items() if not form})
+            self._tabulate()
 
     def _assemble(self, zeros: set[int]) -> None:
         def live(terms: Iterable[Term]) -> list[Term]:
+            self._clock.check()
             return [term for term in terms if term[0] not in zeros]
 
         i, j = entry_positions(self.sizes)
         counted = np.where(i == j, 1, 2).tolist()
         feeders = defaultdict(list)
-        keys = ((block.square, monomial) for block in self.blocks for monomial in products(block.basis))
-        for entry, key in enumerate(keys, 1):
-            feeders[key].append(entry)
+        entry = 1
+        for block in self.blocks:
+            self._clock.check()
+            for monomial in products(block.basis):
+                feeders[block.square, monomial].append(entry)
+                entry += 1
         # The first block is the number one. It scales with the unknowns, and must stay positive.
         self.entries: list[list[Term]] = [[(0, (), Q(1))], *([] for _ in counted[1:])]
         self.width = self.problem.columns
@@ -60,44 +70,67 @@ class Compiled:
                 self.entries[entry] = [(self.width, (), Q(1))]
                 terms.append((self.width, (), Q(-counted[entry])))
                 self.width += 1
-            self.entries[last] = [(column, product, c / counted[last]) for column, product, c in terms]
-        self.equalities: list[list[Term]] = [[(0, (), Q(1))]] if 0 in zeros else []
+            if counted[last] == 2:  # An entry off the diagonal stands on both sides of it.
+                terms = [(column, product, c / 2) for column, product, c in terms]
+            self.entries[last] = terms
+        self.equalities: list[list[Term]] = []
         for index, square in enumerate(self.problem.squares):
             unfed = (live(terms) for m, terms in square.rows.items() if (index, m) not in feeders)
             self.equalities += filter(None, unfed)
         self.cost = live(split_terms(self.problem.cost)[()]) if self.problem.cost else []
 
-        flat = [(row, *term) for row, terms in enumerate([*self.entries, self.cost]) for term in terms]
-        rows, columns, data, coefficients = zip(*flat)
-        self._products = {product: k for k, product in enumerate(dict.fromkeys(data))}
-        self._product_of = np.array([self._products[product] for product in data])
-        self._positions = (np.array(rows), np.array(columns))
-        self._coefficients = np.array([float(c) for c in coefficients])
+    def _tabulate(self) -> None:
+        """The terms of the entries and of the cost as arrays, so that `fill` has no loop over them."""
+        self._products: dict[Monomial, int] = {}
+        starts, columns, product_of, coefficients = [0], [], [], []
+        for terms in (*self.entries, self.cost):
+            self._clock.check()
+            for column, product, c in terms:
+                columns.append(column)
+                product_of.append(self._products.setdefault(product, len(self._products)))
+                coefficients.append(float(c))
+            starts.append(len(columns))
+        self._pattern = (np.array(columns), np.array(starts))
+        self._product_of, self._coefficients = np.array(product_of), np.array(coefficients)
 
     def fill(self, values: Mapping[str, Q], equalities: Sequence[list[Term]] = ()) -> Pencil | None:
         """The inequality at these data, or ``None`` if the equalities alone rule out a solution."""
-        data, elimination = Data(values), Elimination()
+        if self.infeasible:
+            return None
+        data, elimination = Data(values), Elimination(self._clock)
         for terms in (*self.equalities, *equalities):
             elimination.add(data.form(terms))
         if elimination.contradictory:
             return None
-        free = np.setdiff1d(np.arange(self.width), list(elimination.solved))
-        solved = [
-            (float(c), k, column) for k, form in elimination.solved.items() for column, c in form.items()
-        ]
-        weights, rows, columns = np.hstack([[np.ones(len(free)), free, free], np.reshape(solved, (-1, 3)).T])
-        lift = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(self.width,) * 2)
-
         numbers = self._coefficients * np.array([float(data[p]) for p in self._products])[self._product_of]
-        shape = (len(self.entries) + 1, self.width)
-        matrix = sparse.csr_array((numbers, self._positions), shape=shape) @ lift
-        # What is left of an exact cancellation would mislead the scaling.
-        mass = sparse.csr_array((abs(numbers), self._positions), shape=shape) @ abs(lift)
-        matrix = sparse.csr_array(matrix.multiply(abs(matrix) > 1e-13 * mass))
+        shape, lift = (len(self.entries) + 1, self.width), self._lift(elimination)
+        matrix = sparse.csr_array((numbers, *self._pattern), shape=shape) @ lift
+        mass = sparse.csr_array((abs(numbers), *self._pattern), shape=shape) @ abs(lift)
+        self._clock.check()
+        matrix.sort_indices()
+        mass.sort_indices()
+        rows = np.repeat(np.arange(shape[0]), np.diff(matrix.indptr))
+        matrix.data[abs(matrix.data) <= _CANCELLED * np.ravel(mass[rows, matrix.indices])] = 0
         matrix.eliminate_zeros()
-        used = np.unique(matrix.indices)
-        matrix = matrix[:, used]
-        return Pencil(self, data, elimination, used, matrix[:-1], matrix[[-1]].toarray()[0], self.sizes)
+
+        # The last row is the cost. Columns that are in no row are left out.
+        used, columns = np.unique(matrix.indices, return_inverse=True)
+        end, cost = matrix.indptr[-2], np.zeros(len(used))
+        cost[columns[end:]] = matrix.data[end:]
+        entries = sparse.csr_array(
+            (matrix.data[:end], columns[:end], matrix.indptr[:-1]), shape=(len(self.entries), len(used))
+        )
+        return Pencil(self, data, elimination, used, entries, cost, self.sizes)
+
+    def _lift(self, elimination: Elimination) -> sparse.csr_array:
+        """The matrix that gives every unknown from the free ones."""
+        free = np.delete(np.arange(self.width), list(elimination.solved))
+        solved = []
+        for row, form in elimination.solved.items():
+            self._clock.check()
+            solved += [(float(c), row, column) for column, c in form.items()]
+        weights, rows, columns = np.hstack([[np.ones(len(free)), free, free], np.reshape(solved, (-1, 3)).T])
+        return sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(self.width,) * 2)
 
 
 @dataclass(frozen=True)
@@ -115,7 +148,11 @@ class Pencil:
 
 @dataclass(frozen=True)
 class Point:
-    """A solution in floats, which becomes exact when it is first read."""
+    """A solution in floats, which becomes exact when it is first read.
+
+    This is rational rounding. The free unknowns are rounded to binary fractions and the others follow
+    from them exactly, so the projection back on to the equalities that usually comes next is not needed.
+    """
 
     pencil: Pencil
     y: np.ndarray

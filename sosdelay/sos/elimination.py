@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
+from sosdelay.clock import Clock
 from sosdelay.poly import Monomial, Q
 from sosdelay.sos.problem import Term
 
@@ -36,10 +37,12 @@ def _sum(terms: Iterable[tuple[int, Q]]) -> Form:
 class Elimination:
     """Equalities ``form = 0``, solved for some columns in terms of the rest.
 
-    Pivots go by position and never by size, so the outcome does not depend on units.
+    This is sparse Gauss-Jordan elimination. The pivot is the column that the fewest solved forms hold, which
+    limits fill-in. It never goes by size, so the outcome does not depend on units.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self.solved: dict[int, Form] = {}
         self._users: dict[int, set[int]] = defaultdict(set)
 
@@ -50,6 +53,7 @@ class Elimination:
 
     def reduce(self, form: Form) -> Form:
         """``form`` in the columns that are still free."""
+        self._clock.check()
         if self.solved.keys().isdisjoint(form):
             return form
         return _sum(

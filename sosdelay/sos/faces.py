@@ -1,5 +1,6 @@
 """Problems with no interior, such as a polynomial that has real zeros.
 
+This is facial reduction again, done numerically where reduction.py sees only the diagonal.
 Every Gram matrix of such a problem has the same kernel. Where the solver's answer shows a kernel with
 small rational entries, it becomes a set of exact equalities, and what is left can have an interior.
 """
@@ -16,7 +17,11 @@ from sosdelay.sos.compiled import Pencil
 from sosdelay.sos.problem import Term
 from sosdelay.sos.search import Search, balanced_scales
 
-_ZERO = 1e-5  # Beside eigenvalues whose mean is one.
+_ZERO = 1e-5
+"""An eigenvalue below this, where their mean is one, belongs to the kernel."""
+_DENOMINATORS = (1, 10, 100, 1000, 10_000)
+_NEAR = 2e-4
+"""How near a fraction must be to an entry of the kernel: about the root of the solver's tolerance."""
 
 
 def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
@@ -47,13 +52,14 @@ def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
         if rest := np.setdiff1d(np.arange(len(rows)), pivots).tolist():
             kept += rows[np.ix_(rest, rest)][np.tril_indices(len(rest))].tolist()
             sizes.append(len(rest))
-    face = compiled.fill({}, equalities) if equalities else None
-    return face and replace(face, matrix=face.matrix[kept], sizes=sizes)
+    if not equalities or (face := compiled.fill({}, equalities)) is None:
+        return None
+    return replace(face, matrix=face.matrix[kept], sizes=sizes)
 
 
 def _simple(value: float) -> Q:
     """The first fraction, by size of denominator, that is near ``value``."""
-    for largest in (1, 10, 100, 1000, 10_000):
-        if abs((fraction := Fraction(value).limit_denominator(largest)) - value) < 2e-4 * max(1, abs(value)):
+    for largest in _DENOMINATORS:
+        if abs((fraction := Fraction(value).limit_denominator(largest)) - value) < _NEAR * max(1, abs(value)):
             break
     return Q(fraction.numerator, fraction.denominator)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TypeAlias
 
+from sosdelay.clock import Clock
 from sosdelay.poly import Matrix, Monomial, Poly, Q, quadratic, total
-from sosdelay.sos.basis import Degrees
+from sosdelay.sos.basis import Degrees, products
 from sosdelay.sos.sparsity import cliques
 
 # Unknowns and data are polynomial variables too. These prefixes sort them to the front of a monomial.
@@ -16,20 +17,28 @@ UNKNOWN, DATUM = "\0", "\1"
 Term: TypeAlias = tuple[int, Monomial, Q]
 """An unknown's column (0 stands for the number one), a product of data, and a coefficient."""
 
+_TERMS_PER_CHECK = 4096
+"""Reading the clock costs as much as handling a term, and this many terms take a few milliseconds."""
+
 
 def datum(name: str) -> Poly:
     """A number that is left open at compile time and filled in for each solve."""
     return Poly.variable(DATUM + name)
 
 
-def split_terms(poly: Poly) -> dict[Monomial, list[Term]]:
+def split_terms(poly: Poly, clock: Clock | None = None) -> dict[Monomial, list[Term]]:
     """The coefficient of each monomial in the true variables, as an affine form in the unknowns."""
     rows = defaultdict(list)
-    for monomial, c in poly.terms.items():
-        start = end = int(bool(monomial) and monomial[0][0] == UNKNOWN)
+    for count, (monomial, c) in enumerate(poly.terms.items(), 1):
+        if clock and count % _TERMS_PER_CHECK == 0:
+            clock.check()
+        column = start = 0
+        if monomial and monomial[0][0] == UNKNOWN:
+            column, start = int(monomial[0][1:]), 1
+        end = start
         while end < len(monomial) and monomial[end][0] == DATUM:
             end += 1
-        rows[monomial[end:]].append((int(monomial[0][1:]) if start else 0, monomial[start:end], c))
+        rows[monomial[end:]].append((column, monomial[start:end], c))
     return rows
 
 
@@ -58,13 +67,15 @@ class Layout(StrEnum):
 class Problem:
     """Polynomials, affine in some unknowns, that must be nonnegative; and perhaps a cost."""
 
-    def __init__(self, layout: Layout = Layout.DENSE) -> None:
+    def __init__(self, layout: Layout = Layout.DENSE, clock: Clock | None = None) -> None:
         self.layout = layout
+        self.clock = clock or Clock()
         self.columns = 1
         self.squares: list[Square] = []
         self.cost: Poly | None = None
 
     def unknown(self) -> Poly:
+        self.clock.check()
         self.columns += 1
         return Poly.variable(f"{UNKNOWN}{self.columns - 1}")
 
@@ -85,30 +96,40 @@ class Problem:
     def require(self, poly: Poly, domain: Sequence[Poly] = (), parameters: Collection[str] = ()) -> int:
         """Demand ``poly >= 0`` wherever all of ``domain`` is, and return the index of its square.
 
-        The degree in ``parameters`` is counted apart from the degree in the other variables.
+        This is the S-procedure: ``poly`` less a sum of squares times each polynomial of the domain must be a
+        sum of squares. The degree in ``parameters`` is counted apart from the degree in the other variables.
         """
-        rows = split_terms(poly)
-        multipliers, parts = {}, [poly]
+        rows = split_terms(poly, self.clock)
+        multipliers = {}
         if domain:
-            degrees, groups = Degrees(rows, parameters), self.variable_groups(rows)
+            degrees, groups = Degrees(rows, parameters, self.clock), self.variable_groups(rows)
             for position, factor in enumerate(domain):
-                shape = Degrees(split_terms(factor), parameters)
+                shape = Degrees(split_terms(factor), parameters, self.clock)
                 names = {name for group in groups if shape.each.keys() <= set(group) for name in group}
                 if basis := degrees.multiplier_roots(names or degrees.each.keys(), shape):
-                    products = sorted({tuple(sorted(a + b)) for a in basis for b in basis})
-                    multiplier = self.combination(map(Poly.monomial, products))
                     multipliers[position] = len(self.squares)
-                    self.squares.append(Square(split_terms(multiplier), parameters, basis=basis))
-                    parts.append(-multiplier * factor)
-            rows = split_terms(total(parts))
+                    self._subtract(rows, self.sum_of_squares(basis, parameters), factor)
         self.squares.append(Square(rows, parameters, multipliers))
         return len(self.squares) - 1
+
+    def sum_of_squares(self, basis: list[Monomial], parameters: Collection[str] = ()) -> Poly:
+        """An unknown sum of squares of polynomials in ``basis``. Its square is the last one."""
+        shapes = set()
+        for monomial in products(basis):
+            self.clock.check()
+            shapes.add(monomial)
+        poly = self.combination(map(Poly.monomial, sorted(shapes)))
+        self.squares.append(Square(split_terms(poly, self.clock), parameters, basis=basis))
+        return poly
+
+    def _subtract(self, rows: dict[Monomial, list[Term]], multiplier: Poly, factor: Poly) -> None:
+        """The multiplier's unknowns are new, so its terms join ``rows`` without cancelling any."""
+        for monomial, terms in split_terms(multiplier * -factor, self.clock).items():
+            rows.setdefault(monomial, []).extend(terms)
 
     def variable_groups(self, support: Collection[Monomial]) -> list[list[str]]:
         """The sets of variables that may share a Gram block."""
         names = sorted(set().union(*support))
-        return (
-            cliques(names, set(map(frozenset, support)))
-            if self.layout is Layout.SPARSE and names
-            else [names]
-        )
+        if self.layout is Layout.SPARSE and names:
+            return cliques(names, set(map(frozenset, support)), self.clock)
+        return [names]

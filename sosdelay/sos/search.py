@@ -1,5 +1,14 @@
-"""Finding a strictly feasible point of a pencil. Eigenvalues decide, never the solver's status."""
+"""Finding a strictly feasible point of a pencil. Eigenvalues decide, never the solver's status.
 
+1. A diagonal congruence takes the units out of the blocks (scaling.py).
+2. The solver maximises the least eigenvalue while the mean eigenvalue is at most one. That program always
+   has a solution, so the solver is never asked to detect infeasibility.
+3. `accept` recomputes the eigenvalues, and works out how coarsely the point may be rounded.
+4. If there is a cost, the solver minimises it from there. The minimiser is singular, so it is moved a short
+   way back towards the point of step 2.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +19,37 @@ from sosdelay.clock import Clock
 from sosdelay.solvers.sdp import SDP, entry_positions, square_rows
 from sosdelay.sos.compiled import Pencil, Point
 from sosdelay.sos.scaling import balance
+
+_LARGEST_DIAGONAL = 1e150
+"""Between this and its inverse, products of two diagonal entries neither overflow nor underflow."""
+_ROUND_OFF = 1e-14
+"""The error of an eigenvalue, beside the size of the terms in its rows: some 50 units in the last place."""
+_ROUNDING_SHARE = 1 / 16
+"""The share of the least eigenvalue that rounding may use up."""
+_COARSEST_ROUNDING = 1e-9
+"""Rounding moves the cost too, so it is at least this fine, however definite the blocks are."""
+
+_SCALING_TRIES = 2
+"""A first solve that fails is repeated once, in scales that its answer suggests."""
+_THIN_MARGIN = 1e-4
+"""A least eigenvalue below this is heading for the solver's tolerance, and calls for new scales."""
+_COLLAPSED = 1e-3
+"""The mean diagonal entry is one if there is a solution. Below this, the solver has shrunk the point away."""
+_SMALLEST_SHARE = 1e-6
+"""A diagonal entry is rescaled as if it were at least this share of the largest. Below that it is noise."""
+
+_COST_ROUNDS = 3
+"""How often the cost is minimised, each time in the scales of the last point."""
+_NEAR_ZERO = 1e-6
+"""For a relative tolerance, an optimum counts as at least this share of its distance from the inner point."""
+_STEP_FACTORS = 4.0 ** np.arange(30)
+"""Steps back from the optimum, as multiples of the one that costs the slack. They span a float's range."""
+_ACCEPTED_SLACKS = 5
+"""A point within this many slacks of the optimum is good enough. It admits the first two steps back."""
+_CEILING_SLACKS = 4
+"""Failing that, a central point is sought within this many slacks."""
+_FAR = 1e3
+"""An inner point this many times dearer than the optimum gives scales too poor to trust that optimum."""
 
 
 class _Scaled:
@@ -45,19 +85,39 @@ def _own_scales(point: Point) -> np.ndarray:
 def accept(pencil: Pencil, y: np.ndarray) -> Point | None:
     """``y`` as a point, if its blocks are definite by more than round-off."""
     diagonal = _diagonal(pencil, y)
-    if not ((diagonal > 1e-150) & (diagonal < 1e150)).all():
+    if not ((diagonal > 1 / _LARGEST_DIAGONAL) & (diagonal < _LARGEST_DIAGONAL)).all():
         return None
     scaled = _Scaled(pencil, diagonal**-0.5)
     entries = scaled.matrix @ (y / scaled.units)
-    noise, reach = abs(scaled.matrix) @ abs(y / scaled.units), abs(scaled.matrix).sum(axis=1)
+    # For each entry: the size of its terms, and how far it moves if each scaled unknown moves by one.
+    magnitudes = abs(scaled.matrix)
+    noise, reach = magnitudes @ abs(y / scaled.units), magnitudes @ np.ones(len(y))
     step = np.inf
     for rows in square_rows(pencil.sizes):
         margin = np.linalg.eigvalsh(entries[rows])[0]
-        if not margin > 1e-14 * noise[rows].sum(axis=1).max():
+        if not margin > _ROUND_OFF * noise[rows].sum(axis=1).max():
             return None
         step = min(step, margin / reach[rows].sum(axis=1).max())
-    # Rounding moves the cost too, so it is finer than definiteness alone would need.
-    return Point(pencil, y / y[0], min(step / 16, 1e-9) * scaled.units / y[0])
+    return Point(pencil, y / y[0], min(step * _ROUNDING_SHARE, _COARSEST_ROUNDING) * scaled.units / y[0])
+
+
+def _least_eigenvalue_program(scaled: _Scaled, sizes: Sequence[int], sign_only: bool) -> SDP:
+    """Maximise a new last unknown t, with each block less t I semidefinite and 1 - the mean nonnegative."""
+    matrix, diagonal = scaled.matrix, np.flatnonzero(scaled.identity)
+    height, width = matrix.shape
+    mean = scaled.identity @ matrix / sum(sizes)
+    in_mean = np.flatnonzero(mean)
+    # The matrix is [[matrix, -identity], [-mean, 0]]. On a small LMI block_array takes as long as the solver.
+    ends = matrix.indptr[diagonal + 1]
+    values = np.concatenate([np.insert(matrix.data, ends, -1), -mean[in_mean]])
+    columns = np.concatenate([np.insert(matrix.indices, ends, width), in_mean])
+    lengths = np.append(np.diff(matrix.indptr) + scaled.identity.astype(int), len(in_mean))
+    bordered = sparse.csr_array(
+        (values, columns, np.append(0, np.cumsum(lengths))), shape=(height + 1, width + 1)
+    )
+    return SDP(
+        np.append(np.zeros(width), -1), bordered, np.append(np.zeros(height), 1), [*sizes, 1], sign_only
+    )
 
 
 class Search:
@@ -81,10 +141,8 @@ class Search:
     def centre(self, pencil: Pencil, scales: np.ndarray, roughly: bool = False) -> np.ndarray | None:
         """The point whose least eigenvalue is largest, among those whose mean eigenvalue is at most one."""
         scaled = _Scaled(pencil, scales)
-        mean = scaled.identity @ scaled.matrix / sum(pencil.sizes)
-        matrix = sparse.block_array([[scaled.matrix, -scaled.identity[:, None]], [-mean[None], None]])
-        cost, offset = np.r_[np.zeros(len(mean)), -1], np.r_[np.zeros(len(scaled.identity)), 1]
-        found = self._solve(SDP(cost, matrix.tocsr(), offset, [*pencil.sizes, 1], roughly))
+        sdp = _least_eigenvalue_program(scaled, pencil.sizes, roughly)
+        found = self._solve(sdp)
         if found is None:
             return None
         self._least = found[-1]
@@ -93,20 +151,21 @@ class Search:
     def interior(self, pencil: Pencil) -> Point | None:
         """A strictly feasible point, if one is found."""
         scales = balanced_scales(pencil) if self._scales is None else self._scales
-        for _ in range(2):
-            if (y := self.centre(pencil, scales, roughly=True)) is None:
-                return None
-            if point := accept(pencil, y):
-                # A solution starves what it does not need. To follow each one would starve that for good.
-                self._scales = _own_scales(point) if self._least < 1e-4 else scales
+        for _ in range(_SCALING_TRIES):
+            y = self.centre(pencil, scales, roughly=True)
+            if y is not None and (point := accept(pencil, y)):
+                # A solution makes the entries that it does not need tiny. In its scales the next solve could
+                # hardly use them, though other data may need them. So scales change only when they must.
+                self._scales = _own_scales(point) if self._least < _THIN_MARGIN else scales
                 return point
-            self.clock.check()
-            sizes = abs(_diagonal(pencil, y)) * scales**2
-            # No choice of units explains a point that the solver shrank to nothing.
-            if self._scales is not None or not sizes.mean() > 1e-3:
+            self.clock.check()  # A solve that was cut short says nothing about the pencil.
+            if y is None or self._scales is not None:
                 return None
-            # What is small beside the rest may only be in the wrong units.
-            scales = scales / np.sqrt(np.maximum(sizes / sizes.max(), 1e-6))
+            sizes = abs(_diagonal(pencil, y)) * scales**2
+            if not sizes.mean() > _COLLAPSED:
+                return None
+            # A diagonal entry that is small beside the rest may only be in the wrong units.
+            scales = scales / np.sqrt(np.maximum(sizes / sizes.max(), _SMALLEST_SHARE))
         return None
 
     def safer(self, point: Point, slack: float | None) -> Point | None:
@@ -119,21 +178,23 @@ class Search:
     def cheapest(self, pencil: Pencil, slack: float) -> Point | None:
         """A strictly feasible point whose cost is within a fraction ``slack`` of the least, or near that."""
         inner = self.interior(pencil)
-        for _ in range(3):
+        for _ in range(_COST_ROUNDS):
             if inner is None or (edge := self.optimum(inner)) is None:
                 break
             least = float(pencil.cost @ edge)
             gap = inner.cost - least
-            room = slack * max(abs(least), 1e-6 * gap)
+            room = slack * max(abs(least), _NEAR_ZERO * gap)
             if gap <= room:
                 break
             # The optimum is singular. A short step towards the inner point makes it definite.
-            steps = (step for step in room / gap * 4.0 ** np.arange(30) if step < 1)
+            steps = (step for step in room / gap * _STEP_FACTORS if step < 1)
             nearest = next(filter(None, (accept(pencil, edge + s * (inner.y - edge)) for s in steps)), inner)
-            # From far away the optimum is poorly scaled, and is found again from here.
-            if nearest.cost < least + 5 * room and gap < 1e3 * abs(least):
+            if gap >= _FAR * abs(least):
+                inner = nearest
+            elif nearest.cost < least + _ACCEPTED_SLACKS * room:
                 return nearest
-            inner = nearest if gap >= 1e3 * abs(least) else self._under(nearest, least + 4 * room) or nearest
+            else:
+                inner = self._under(nearest, least + _CEILING_SLACKS * room) or nearest
         return inner
 
     def optimum(self, inner: Point) -> np.ndarray | None:

@@ -3,10 +3,13 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
-from itertools import combinations
 from typing import TypeVar
 
+import numpy as np
+
+from sosdelay.clock import Clock
 from sosdelay.poly import Monomial
+from sosdelay.sos.basis import Fingerprints
 
 Node = TypeVar("Node", bound=Hashable)
 
@@ -14,68 +17,100 @@ Node = TypeVar("Node", bound=Hashable)
 class SignSymmetry:
     """The changes of sign, of variables and unknowns together, that leave a program as it is.
 
-    The average of a solution over these changes is a solution too. In it every unknown that changes
-    sign is zero, and so is every Gram entry between monomials of different classes. Nothing is lost.
+    This is sign symmetry, the simplest case of symmetry reduction. The average of a solution over these
+    changes is a solution too. In it every unknown that changes sign is zero, and so is every Gram entry
+    between monomials of different classes. Nothing is lost.
+
+    A monomial's parity has a bit for each variable whose power is odd. The parities that no allowed change
+    of sign can see form a subspace over GF(2), and a class is a parity modulo that subspace.
     """
 
     def __init__(self) -> None:
         self._bits: dict[str, int] = {}
-        self._neutral: dict[int, int] = {}  # parities that no change of sign sees, by leading bit
+        self._neutral: dict[int, int] = {}  # a basis of the subspace, by leading bit
 
-    def tie(self, left: Monomial, right: Monomial) -> None:
-        """Allow only the changes that treat these two monomials alike."""
-        if rest := self.sign_class(left + right):
-            self._neutral[1 << (rest.bit_length() - 1)] = rest
-
-    def sign_class(self, monomial: Monomial) -> int:
-        """Equal for monomials that always change sign together, and 0 for those that never do."""
-        parity = rest = 0
+    def parity(self, monomial: Monomial) -> int:
+        parity = 0
         for name in monomial:
             parity ^= self._bits.setdefault(name, 1 << len(self._bits))
+        return parity
+
+    def fix(self, parity: int) -> None:
+        """Allow only the changes of sign that leave monomials of this parity as they are."""
+        if rest := self.sign_class(parity):
+            self._neutral[1 << (rest.bit_length() - 1)] = rest
+
+    def sign_class(self, parity: int) -> int:
+        """Equal for monomials that always change sign together, and 0 for those that never do."""
+        rest = 0
         while parity:
             top = 1 << (parity.bit_length() - 1)
-            parity ^= self._neutral.get(top, top)
-            rest |= 0 if top in self._neutral else top
+            if top in self._neutral:
+                parity ^= self._neutral[top]
+            else:
+                parity ^= top
+                rest |= top
         return rest
 
     def split(self, basis: Iterable[Monomial]) -> list[list[Monomial]]:
         classes = defaultdict(list)
         for monomial in basis:
-            classes[self.sign_class(monomial)].append(monomial)
+            classes[self.sign_class(self.parity(monomial))].append(monomial)
         return list(classes.values())
 
 
-def cliques(nodes: Sequence[Node], groups: Iterable[Collection[Node]]) -> list[list[Node]]:
+def cliques(
+    nodes: Sequence[Node], groups: Iterable[Collection[Node]], clock: Clock | None = None
+) -> list[list[Node]]:
     """The maximal cliques of a chordal graph in which the members of each group are joined.
 
-    The graph is completed by eliminating a node of least degree, again and again.
+    This is chordal sparsity. By Agler's theorem, a semidefinite matrix with a chordal pattern is a sum of
+    semidefinite blocks, one for each maximal clique.
     """
+    clock = clock or Clock()
     index = {node: k for k, node in enumerate(nodes)}
     neighbours: list[set[int]] = [set() for _ in nodes]
     for group in groups:
-        for a, b in combinations({index[node] for node in group}, 2):
-            neighbours[a].add(b)
-            neighbours[b].add(a)
+        clock.check()
+        members = {index[node] for node in group}
+        for member in members:
+            neighbours[member] |= members - {member}
+    return [[nodes[k] for k in clique] for clique in _chordal_cliques(neighbours, clock)]
+
+
+def term_blocks(
+    basis: Sequence[Monomial], support: Collection[Monomial], clock: Clock
+) -> list[list[Monomial]]:
+    """Term sparsity: join two monomials only where their product is in ``support``. It can lose solutions."""
+    fingerprints = Fingerprints()
+    codes = fingerprints.of(basis)
+    joined = np.isin(codes[:, None] + codes, fingerprints.of(support))
+    np.fill_diagonal(joined, False)
+    neighbours = [set(np.flatnonzero(row).tolist()) for row in joined]
+    return [[basis[k] for k in clique] for clique in _chordal_cliques(neighbours, clock)]
+
+
+def _chordal_cliques(neighbours: list[set[int]], clock: Clock) -> list[list[int]]:
+    """The minimum-degree heuristic: remove a node of least degree, join its neighbours, and repeat."""
     queue = sorted((len(around), k) for k, around in enumerate(neighbours))
-    inside: list[list[set[int]]] = [[] for _ in nodes]  # the cliques found so far that hold each node
-    found, done = [], set()
+    inside: list[list[set[int]]] = [[] for _ in neighbours]  # the cliques found so far that hold each node
+    found, left = [], set(range(len(neighbours)))
     while queue:
         degree, k = heapq.heappop(queue)
-        if k in done or degree != len(neighbours[k]):
+        if k not in left or degree != len(neighbours[k]):
             continue
-        done.add(k)
+        clock.check()
         clique = neighbours[k] | {k}
         if not any(clique <= other for other in inside[k]):
-            found.append([nodes[member] for member in sorted(clique)])
+            found.append(sorted(clique))
+            for other in neighbours[k]:
+                neighbours[other] |= clique
+                neighbours[other].remove(other)
+                inside[other].append(clique)
+        if len(clique) == len(left):
+            break  # Every later clique would lie inside this one.
+        left.remove(k)
         for other in neighbours[k]:
-            neighbours[other] = (neighbours[other] | clique) - {other, k}
-            inside[other].append(clique)
+            neighbours[other].remove(k)
             heapq.heappush(queue, (len(neighbours[other]), other))
     return found
-
-
-def term_blocks(basis: Sequence[Monomial], support: Collection[Monomial]) -> list[list[Monomial]]:
-    """Blocks that join two monomials only where their product is in ``support``. This can lose solutions."""
-    return cliques(
-        basis, (pair for pair in combinations(basis, 2) if tuple(sorted(sum(pair, ()))) in support)
-    )
