@@ -15,7 +15,7 @@ from sosdelay.poly import Q
 from sosdelay.solvers.sdp import square_rows
 from sosdelay.sos.compiled import Pencil
 from sosdelay.sos.problem import Term
-from sosdelay.sos.search import Search, balanced_scales
+from sosdelay.sos.search import Search, balance_of
 
 _ZERO = 1e-5
 """An eigenvalue below this, where their mean is one, belongs to the kernel."""
@@ -26,7 +26,7 @@ _NEAR = 2e-4
 
 def on_a_face(pencil: Pencil, search: Search) -> Pencil | None:
     """The pencil restricted to the face that its solutions seem to lie on; ``None`` if they show none."""
-    scales = balanced_scales(pencil)
+    scales = balance_of(pencil).row_scales
     if (y := search.centre(pencil, scales)) is None:
         return None
     compiled, entries = pencil.compiled, pencil.matrix @ y

@@ -18,7 +18,7 @@ from sosdelay import solvers
 from sosdelay.clock import Clock
 from sosdelay.solvers.sdp import SDP, entry_positions, square_rows
 from sosdelay.sos.compiled import Pencil, Point
-from sosdelay.sos.scaling import balance
+from sosdelay.sos.scaling import Balance
 
 _LARGEST_DIAGONAL = 1e150
 """Between this and its inverse, products of two diagonal entries neither overflow nor underflow."""
@@ -29,8 +29,6 @@ _ROUNDING_SHARE = 1 / 16
 _COARSEST_ROUNDING = 1e-9
 """Rounding moves the cost too, so it is at least this fine, however definite the blocks are."""
 
-_SCALING_TRIES = 2
-"""A first solve that fails is repeated once, in scales that its answer suggests."""
 _THIN_MARGIN = 1e-4
 """A least eigenvalue below this is heading for the solver's tolerance, and calls for new scales."""
 _COLLAPSED = 1e-3
@@ -65,11 +63,11 @@ class _Scaled:
         self.identity = (i == j).astype(float)
 
 
-def balanced_scales(pencil: Pencil) -> np.ndarray:
+def balance_of(pencil: Pencil) -> Balance:
     i, j = entry_positions(pencil.sizes)
     entries = pencil.matrix.tocoo()
     rows = [i[entries.row], j[entries.row]]
-    return balance(entries.data, rows, entries.col, sum(pencil.sizes), len(pencil.columns))[0]
+    return Balance(entries.data, rows, entries.col, sum(pencil.sizes), len(pencil.columns))
 
 
 def _diagonal(pencil: Pencil, y: np.ndarray) -> np.ndarray:
@@ -150,23 +148,32 @@ class Search:
 
     def interior(self, pencil: Pencil) -> Point | None:
         """A strictly feasible point, if one is found."""
-        scales = balanced_scales(pencil) if self._scales is None else self._scales
-        for _ in range(_SCALING_TRIES):
-            y = self.centre(pencil, scales, roughly=True)
-            if y is not None and (point := accept(pencil, y)):
-                # A solution makes the entries that it does not need tiny. In its scales the next solve could
-                # hardly use them, though other data may need them. So scales change only when they must.
-                self._scales = _own_scales(point) if self._least < _THIN_MARGIN else scales
-                return point
-            self.clock.check()  # A solve that was cut short says nothing about the pencil.
-            if y is None or self._scales is not None:
-                return None
-            sizes = abs(_diagonal(pencil, y)) * scales**2
-            if not sizes.mean() > _COLLAPSED:
-                return None
+        if self._scales is not None:
+            return self._interior_in(pencil, self._scales)[0]
+        # Until some scales have worked, a failure may be their fault, so up to two others are tried.
+        balance = balance_of(pencil)
+        scales = balance.row_scales
+        point, y = self._interior_in(pencil, scales)
+        if point is None and balance.discount_outliers(self.clock):
+            point, _ = self._interior_in(pencil, balance.row_scales)
+        if point is None and y is not None:
             # A diagonal entry that is small beside the rest may only be in the wrong units.
-            scales = scales / np.sqrt(np.maximum(sizes / sizes.max(), _SMALLEST_SHARE))
-        return None
+            sizes = abs(_diagonal(pencil, y)) * scales**2
+            if sizes.mean() > _COLLAPSED:
+                shares = np.maximum(sizes / sizes.max(), _SMALLEST_SHARE)
+                point, _ = self._interior_in(pencil, scales / np.sqrt(shares))
+        return point
+
+    def _interior_in(self, pencil: Pencil, scales: np.ndarray) -> tuple[Point | None, np.ndarray | None]:
+        """One solve: the point if it is accepted, and the solver's answer in any case."""
+        y = self.centre(pencil, scales, roughly=True)
+        if y is None or (point := accept(pencil, y)) is None:
+            self.clock.check()  # A solve that was cut short says nothing about the pencil.
+            return None, y
+        # A solution makes the entries that it does not need tiny. In its scales the next solve could hardly
+        # use them, though other data may need them. So scales change only when the margin is thin.
+        self._scales = _own_scales(point) if self._least < _THIN_MARGIN else scales
+        return point, y
 
     def safer(self, point: Point, slack: float | None) -> Point | None:
         """A point further from the boundary, for when rounding has failed; at most ``slack`` dearer."""
