@@ -6,13 +6,16 @@ import pytest
 import sympy as sp
 
 import sosdelay as sd
-from sosdelay.clock import Clock
-from sosdelay.poly import Poly, total
+from sosdelay.clock import Clock, OutOfTime
+from sosdelay.poly import Poly, Q, total
+from sosdelay.sos import attempts
 from sosdelay.sos.compiled import Compiled
+from sosdelay.sos.constraint import Constraint, Gram, Proof
+from sosdelay.sos.coordinates import Coordinates
 from sosdelay.sos.problem import Layout, Problem
 from sosdelay.sos.sparsity import cliques
 
-x, y, p, q = sp.symbols("x y p q")
+x, y, z, p, q = sp.symbols("x y z p q")
 MOTZKIN = x**4 * y**2 + x**2 * y**4 + 1 - 3 * x**2 * y**2
 GOLDSTEIN_PRICE = (1 + (x + y + 1) ** 2 * (19 - 14 * x + 3 * x**2 - 14 * y + 6 * x * y + 3 * y**2)) * (
     30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)
@@ -57,8 +60,125 @@ def test_lower_bounds_are_tight_and_safe(poly, least, solver):
     assert least - 1e-3 < result.bound <= least
 
 
-def test_no_lower_bound():
-    assert sd.sos.lower_bound(x**3).bound == -math.inf
+@pytest.mark.parametrize(
+    ("poly", "least"),
+    [
+        ((x - 100) ** 4 + 1, 1),
+        ((x - 100) ** 2 * (x**2 + 1) + 1, 1),
+        ((x - 50) ** 2 * (x - 53) ** 2 + 2, 2),
+        ((x + y - 1000) ** 4 + (x - y) ** 2 + 5, 5),
+        ((x - 100) ** 4 + (y - 0.001) ** 2 + (z + 7000) ** 6 + 7, 7),
+        ((x**4 + y**4 + x * y).subs({x: x - sp.Rational(1000, 3), y: y + 2000}), -0.125),
+        (GOLDSTEIN_PRICE.subs({x: x - 300, y: y + 70}), 3),
+    ],
+)
+def test_a_far_minimum_is_bounded_tightly(poly, least):
+    result = sd.sos.lower_bound(poly)
+    assert least - 1e-3 < result.bound <= least
+    (bound,) = result.values.values()
+    assert sp.expand(result.decompositions[0] + bound - sp.nsimplify(poly, rational=True)) == 0
+
+
+def test_a_far_zero_is_decomposed_and_a_far_dip_is_not():
+    poly = (x - 1000) ** 4 + (y - 77) ** 2
+    assert sp.expand(sd.sos.decompose(poly).decompositions[0] - poly) == 0
+    assert sd.sos.decompose(poly - sp.Rational(1, 10**6)).status == "inconclusive"
+
+
+@pytest.mark.parametrize("poly", [x**3, x**2 - y**2, x**12 - y**12 + x])
+def test_no_lower_bound(poly):
+    assert sd.sos.lower_bound(poly).bound == -math.inf
+
+
+def nonnegative(poly, where, solver="auto"):
+    program = sd.sos.Program()
+    program.add_sos(poly, where=where)
+    return program.solve(solver=solver)
+
+
+@pytest.mark.parametrize(
+    ("true", "false", "where"),
+    [
+        (1.1 - x**2, 0.9 - x**2, [x + 1, 1 - x]),
+        (1.1 - x**2, 0.9 - x**2, [x >= -1, x <= 1]),
+        (1 - x**2, 0.999 - x**2, (x > -1) & (x < 1)),
+        (1.1 - (x - 1000) ** 2, 0.9 - (x - 1000) ** 2, [x >= 999, x <= 1001]),
+        (x + 1.01, x + 0.99, x**4 <= 1),
+        (x * y * z, x * y * z - 0.01, [x > 0, y > 0, z > 0]),
+        (x, -x, sp.Eq(x, y**2)),
+        (x + y - 2, x + y - 2.01, [x >= 0, y >= 0, sp.Eq(x * y, 1)]),
+        (x, x - 1, [sp.true, x >= 0]),
+    ],
+)
+def test_where_proves_what_is_true_on_the_set_and_nothing_else(true, false, where):
+    result = nonnegative(true, where)
+    assert isinstance(result, sd.sos.Solution) and result.status == "proved"
+    assert sp.expand(result.decompositions[0] - sp.nsimplify(true, rational=True)) == 0
+    assert nonnegative(false, where).status == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("poly", "where", "least"),
+    [
+        (x - y, [sp.Eq(x**2, x), sp.Eq(y**2, y)], -1),
+        (x * y + y * z + z * x, [sp.Eq(v**2, 1) for v in (x, y, z)], -1),
+        (x + y, [sp.Eq(x**2 + y**2, 1), x >= 0], -1),
+        (-27 * x * y * z, [sp.Eq(x + y + z, 1), x >= 0, y >= 0, z >= 0], -1),
+        (x, [sp.Eq(x, 2), sp.Eq(2 * x, 4)], 2),
+        (x + y, (x - 100) ** 2 + (y - 200) ** 2 <= 2, 298),
+    ],
+)
+def test_a_constrained_minimum_is_bounded_tightly(poly, where, least, solver):
+    program = sd.sos.Program()
+    bound = program.variable()
+    program.add_sos(poly - bound, where=where)
+    program.maximize(bound)
+    assert least - 1e-3 < program.solve(solver=solver).bound <= least
+
+
+def test_the_sides_of_a_relation_are_subtracted_exactly():
+    # In floats 0.3 - 0.1 is less than 0.2, which would shrink the set.
+    assert nonnegative(0.2 - x, x + 0.1 <= 0.3)
+    assert not nonnegative(0.3 - 0.1 - x, x + 0.1 <= 0.3)
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        (x**2 == x, r"sp\.Eq"),
+        ((x > 1) | (x < -1), "once for each"),
+        (sp.Ne(x, 0), "not supported"),
+        (sp.Eq(1, 2), "never true"),
+        (sp.sin(x) >= 0, r"sin\(x\)"),
+        ("x >= 0", "sympy expression"),
+    ],
+)
+def test_a_bad_where_names_the_fix(where, words):
+    with pytest.raises(sd.ModelError, match=words):
+        sd.sos.Program().add_sos(x, where=where)
+
+
+def test_a_decision_variable_in_where_is_refused():
+    program = sd.sos.Program()
+    with pytest.raises(sd.ModelError, match="a in where"):
+        program.add_sos(x, where=x >= program.variable("a"))
+
+
+def test_the_exact_check_needs_the_identity_and_the_signs():
+    a = Poly.variable("a")
+    proof = Proof([Gram((0,), [()], [[Q(1)]])], [], {})
+    assert proof.proves(Constraint(a, [a]))
+    assert not proof.proves(Constraint(a - Q(1, 10**30), [a]))
+    assert not Proof([Gram((0,), [()], [[Q(-1)]])], [], {}).proves(Constraint(-a, [a]))
+
+
+def test_a_wrong_change_of_coordinates_proves_nothing(monkeypatch):
+    def wrong(domain):
+        (name,) = domain[0].variables
+        return Coordinates({name: Poly.variable(name) ** 2}, {})
+
+    monkeypatch.setattr(attempts, "about_domain", wrong)
+    assert nonnegative(x, x <= 1).status == "inconclusive"
 
 
 @pytest.mark.parametrize("unused", [False, True])
@@ -130,3 +250,63 @@ def test_cliques_cover_every_edge_and_none_holds_another():
 def test_facial_reduction_leaves_the_papers_program_blocks_of_7_and_13(loop):
     grams = sd.certify(loop, 1, multipliers=["pi1", "pi3"], degree=4).certificate.pieces[0].grams
     assert [[len(basis) for basis, _ in grams[name]] for name in ("positivity", "dissipation")] == [[7], [13]]
+
+
+class Countdown(Clock):
+    """Runs out after a number of checks."""
+
+    left = math.inf
+
+    def check(self):
+        self.left -= 1
+        if self.left < 0:
+            raise OutOfTime
+
+
+def test_every_phase_stops_at_the_deadline():
+    v = [Poly.variable(f"v{k}") for k in range(4)]
+    ball = 1 - total(a**2 for a in v)
+    poly = total(a**2 + a**3 * b for a, b in pairwise(v))
+    clock = Countdown()
+    problem = Problem(Layout.SPARSE, clock)
+    problem.require(poly, [ball])
+    problem.require(problem.unknown() * v[0] ** 3 + v[0] ** 2)
+    compiled = Compiled(problem, {}, clock)
+    assert compiled.fill({}) is not None
+    clock.left = 0
+    for phase in (lambda: problem.require(poly, [ball]), lambda: Compiled(problem, {}, clock)):
+        with pytest.raises(OutOfTime):
+            phase()
+    with pytest.raises(OutOfTime):
+        compiled.fill({})
+
+
+def test_a_linear_program_that_is_cut_short_is_not_taken_for_an_answer(monkeypatch):
+    problem, limits = Problem(), []
+    square = problem.unknown() * Poly.variable("a") ** 2
+    problem.require(square)
+    problem.require(-square)
+    assert Compiled(problem, {}, Clock()).blocks == []
+
+    def cut_short(*arguments, options, **keywords):
+        limits.append(options["time_limit"])
+        monkeypatch.setattr(Clock, "remaining", 0)
+
+    monkeypatch.setattr("scipy.optimize.linprog", cut_short)
+    with pytest.raises(OutOfTime):
+        Compiled(problem, {}, Clock(500))
+    assert len(limits) == 1 and 0 < limits[0] <= 500
+
+
+@pytest.mark.parametrize("width", [1e-3, 1e-7, 1e-12])
+def test_a_thin_sector_costs_no_margin(width):
+    delayed, e = sd.Delay(), sp.nsimplify(width, rational=True)
+    for f in (-2 * delayed(x) + sd.Sector(-e, e)(delayed(x)), -sd.Sector(2 - e, 2 + e)(delayed(x))):
+        assert 0.99 * 1.2092 < sd.delay_margin(sd.System({x: -x + f})).margin < 1.2092
+
+
+def test_a_negligible_term_does_not_spoil_the_scales():
+    system = sd.System({x: -x + sd.Delay()(1e-12 * x**2 - 2 * x)})
+    options = {"radius": 0.01, "multipliers": ["legendre:2", "pi1", "pi1:2"], "degree": 2}
+    assert sd.certify(system, (0, 1.17), **options).status == "proved"
+    assert not sd.certify(system, (0, 1.21), **options)

@@ -13,7 +13,7 @@ from sosdelay.poly import Monomial
 
 MAX_BLOCK = 120
 """The largest Gram block that is solved."""
-_MAX_CANDIDATES = 2000
+MAX_CANDIDATES = 2000
 """The most monomials in a basis before reduction, which seldom shrinks a larger one to `MAX_BLOCK`."""
 _ROUND_OFF = 1e-9
 """Keeps a monomial that lies exactly on a face whose weights are floats."""
@@ -80,7 +80,7 @@ class Degrees:
             shortest = min(map(len, rests), default=0)
             if 0 < shortest <= half and powers.isdisjoint(rests):
                 roots.update(rest for rest in rests if len(rest) == shortest)
-        if len(roots) > _MAX_CANDIDATES:
+        if len(roots) > MAX_CANDIDATES:
             raise too_large(str(len(roots)), "lower the degree or the number of variables")
         caps = {name: self.each[name] // 2 for name in self.parameters if name in self.each}
         sweeps = self._within(caps, 0, 0, self.in_parameters // 2, 0)
@@ -118,8 +118,8 @@ class Degrees:
         for root in grow((), 0, signals, parameters, weighted + _ROUND_OFF):
             if 2 * self._signal_degree(root) >= lowest:
                 found.append(root)
-            if len(found) > _MAX_CANDIDATES:
-                raise too_large(f"over {_MAX_CANDIDATES}", "lower the degree or the number of variables")
+            if len(found) > MAX_CANDIDATES:
+                raise too_large(f"over {MAX_CANDIDATES}", "lower the degree or the number of variables")
         return sorted(found, key=lambda root: (len(root), root))
 
 

@@ -26,7 +26,7 @@ from sosdelay.sos.sparsity import SignSymmetry, term_blocks
 
 _SMALL_BLOCK = 12  # Splitting a block below this size saves no time.
 _MAX_ENTRIES = 2_000_000
-"""The most Gram entries before reduction. That is hundreds of times what can be solved, and sorts in a second."""
+"""The most Gram entries before reduction: far more than can be solved, and sorted within a second."""
 _ONE = -1
 """The key of the inequality that says that the number one is nonnegative."""
 

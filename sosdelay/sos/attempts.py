@@ -1,0 +1,157 @@
+"""Which coordinates and which levels a program is tried in, and when its answer is good enough."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sosdelay.clock import Clock
+from sosdelay.errors import TooLargeError
+from sosdelay.poly import Poly, Q
+from sosdelay.sos.compiled import Compiled, Point
+from sosdelay.sos.constraint import Constraint, Proof
+from sosdelay.sos.coordinates import Coordinates, about_domain, along_flat_directions
+from sosdelay.sos.faces import on_a_face
+from sosdelay.sos.lowest import lowest_point, value_at
+from sosdelay.sos.problem import UNKNOWN, Problem
+from sosdelay.sos.relaxation import FIRST, LEVELS, Relaxation
+from sosdelay.sos.search import Search
+
+_SLACK = 1e-7
+"""The relative accuracy that is asked of an objective: ten times the solvers' tolerance."""
+_SAME_COST = Q(1, 10**6)
+"""Costs this close, relatively, differ only by that slack and the steps back from the boundary."""
+_ENTRIES_TO_PROVE = 4000
+"""The Gram entries that a later level may have while nothing is proved. It then takes some seconds."""
+_ENTRIES_TO_IMPROVE = 1000
+"""And when it can only improve the objective. It then takes under a second."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A point at which the exact check has accepted every constraint."""
+
+    point: Point
+    proofs: Sequence[Proof]
+    cost: Q
+
+
+def _is_negligible(gain: Q, cost: Q) -> bool:
+    return gain <= _SAME_COST * max(abs(cost), _SAME_COST)
+
+
+class Attempts:
+    """Searches for the proofs of some constraints, in the first ``unknowns`` unknowns of a problem."""
+
+    def __init__(
+        self, unknowns: int, constraints: Sequence[Constraint], cost: Poly | None, solver: str
+    ) -> None:
+        self._unknowns, self._constraints, self._cost, self._solver = unknowns, constraints, cost, solver
+        self._best: Checked | None = None
+        self.reason = ""
+        """Why the last attempt failed."""
+
+    def run(self) -> Checked | None:
+        refusal = None
+        for coordinates in self._coordinates():
+            try:
+                self._climb(coordinates)
+            except TooLargeError as error:  # A shift fills in a sparse polynomial, or thins a dense one out.
+                refusal = refusal or error
+            if self._is_settled():
+                break
+        if refusal and not self._best and not self.reason:
+            raise refusal
+        return self._best
+
+    @cached_property
+    def _lone_polynomial(self) -> Poly | None:
+        """The one constraint less its constant term, if there is no domain and no unknown in the rest."""
+        if len(self._constraints) != 1 or self._constraints[0].domain:
+            return None
+        terms = self._constraints[0].poly.terms
+        if any(len(monomial) > 1 and monomial[0].startswith(UNKNOWN) for monomial in terms):
+            return None
+        return Poly({m: c for m, c in terms.items() if m and not m[0].startswith(UNKNOWN)})
+
+    @cached_property
+    def _lowest(self) -> dict[str, Q]:
+        return lowest_point(self._lone_polynomial) if self._lone_polynomial else {}
+
+    def _coordinates(self) -> Iterator[list[Coordinates]]:
+        """Coordinates for each constraint, in the order in which they are tried.
+
+        Far from the origin a polynomial is a small difference of large terms, which a solver cannot resolve.
+        """
+        same = Coordinates()
+        if (poly := self._lone_polynomial) is None:
+            centred = [about_domain(constraint.domain) for constraint in self._constraints]
+            if any(centred):
+                yield [each or same for each in centred]
+            yield [same] * len(self._constraints)
+            return
+        linear = list(filter(None, [along_flat_directions(poly), same]))
+        yield from ([each] for each in linear)
+        if any(self._lowest.values()):
+            yield from ([Coordinates.centred(self._lowest).then(each)] for each in linear)
+
+    def _is_settled(self) -> bool:
+        """Whether other coordinates could add nothing."""
+        if self._best is None:
+            return False
+        if self._cost is None:
+            return True
+        if self._lone_polynomial is None:
+            return False
+        # If the constraint is all but zero at some point, its constant term cannot be lowered.
+        spare = value_at(self._best.point.value(self._constraints[0].poly), self._lowest)
+        return _is_negligible(spare, self._best.cost)
+
+    def _climb(self, coordinates: Sequence[Coordinates]) -> None:
+        """Go up the levels until one works; with a cost, until a higher degree gains nothing."""
+        moved = [each.substitute(change.forth) for each, change in zip(self._constraints, coordinates)]
+        tried, at_lower_degree = [], None
+        for level in LEVELS:
+            relaxations = [Relaxation(constraint, level) for constraint in moved]
+            shapes = [relaxation.shape for relaxation in relaxations]
+            budget = _ENTRIES_TO_IMPROVE if self._best else _ENTRIES_TO_PROVE
+            if shapes in tried or (level != FIRST and sum(each.entries for each in relaxations) > budget):
+                continue
+            tried.append(shapes)
+            if (found := self._attempt(relaxations, coordinates)) is None:
+                continue
+            if self._best is None or found.cost < self._best.cost:
+                self._best = found
+            if self._cost is None:
+                return
+            if level.most_factors == 1:
+                if at_lower_degree is not None and _is_negligible(at_lower_degree - found.cost, found.cost):
+                    return
+                at_lower_degree = found.cost
+
+    def _attempt(
+        self, relaxations: Sequence[Relaxation], coordinates: Sequence[Coordinates]
+    ) -> Checked | None:
+        problem = Problem()
+        problem.columns += self._unknowns
+        problem.cost = self._cost
+        posed = [relaxation.pose(problem) for relaxation in relaxations]
+        if (point := self._solve(problem)) is None:
+            return None
+        proofs = [each.proof(point, change.back) for each, change in zip(posed, coordinates)]
+        for proof, constraint in zip(proofs, self._constraints, strict=True):
+            if not proof.proves(replace(constraint, poly=point.value(constraint.poly))):
+                return None
+        return Checked(point, proofs, Q(0) if self._cost is None else point.value(self._cost).constant)
+
+    def _solve(self, problem: Problem) -> Point | None:
+        search = Search(self._solver, Clock())
+        if (pencil := Compiled(problem, {}, search.clock).fill({})) is None:
+            self.reason = "no sum of squares has these terms, whatever the decision variables"
+            return None
+        point = search.cheapest(pencil, _SLACK)
+        if point is None and (face := on_a_face(pencil, search)):
+            point = Search(self._solver, search.clock).cheapest(face, _SLACK)
+        self.reason = (
+            search.failure or "no sum of squares was found; a polynomial can be nonnegative without one"
+        )
+        return point
