@@ -306,7 +306,7 @@ def test_a_thin_sector_costs_no_margin(width):
 
 
 def test_a_negligible_term_does_not_spoil_the_scales():
-    system = sd.System({x: -x + sd.Delay()(1e-12 * x**2 - 2 * x)})
+    system = sd.System({x: -x + sd.Delay()(1e-20 * x**2 - 2 * x)})
     options = {"radius": 0.01, "multipliers": ["legendre:2", "pi1", "pi1:2"], "degree": 2}
     assert sd.certify(system, (0, 1.17), **options).status == "proved"
     assert not sd.certify(system, (0, 1.21), **options)

@@ -21,9 +21,9 @@ _SLACK = 1e-7
 _SAME_COST = Q(1, 10**6)
 """Costs this close, relatively, differ only by that slack and the steps back from the boundary."""
 _ENTRIES_TO_PROVE = 4000
-"""The Gram entries that a later level may have while nothing is proved. It then takes some seconds."""
+"""The Gram entries that a later level may have while nothing is proved: some seconds for Clarabel."""
 _ENTRIES_TO_IMPROVE = 1000
-"""And when it can only improve the objective. It then takes under a second."""
+"""And when it can only improve the objective: about a second."""
 
 
 @dataclass(frozen=True)

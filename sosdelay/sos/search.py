@@ -153,9 +153,13 @@ class Search:
         # Until some scales have worked, a failure may be their fault, so up to two others are tried.
         balance = balance_of(pencil)
         scales = balance.row_scales
+        # Negligible terms are usually best ignored. But a thin sector's width may also be the right unit for
+        # its output, which plain least squares comes nearer to.
+        if balance.discount_outliers(self.clock) and (
+            point := self._interior_in(pencil, balance.row_scales)[0]
+        ):
+            return point
         point, y = self._interior_in(pencil, scales)
-        if point is None and balance.discount_outliers(self.clock):
-            point, _ = self._interior_in(pencil, balance.row_scales)
         if point is None and y is not None:
             # A diagonal entry that is small beside the rest may only be in the wrong units.
             sizes = abs(_diagonal(pencil, y)) * scales**2
