@@ -1,7 +1,7 @@
 """What it costs to build MOSEK's task for a chain: ``python -m benchmarks.mosek_task [STATES...]``.
 
-The program is the first that ``l2_gain(chain, 0.3)`` solves. The build is measured from the SDP record to the
-call of ``optimize``, which is never made, so this needs the mosek package and no licence. Each chain is built
+The program is the largest that ``l2_gain(chain, 0.3)`` solves. The build is measured from the SDP record to
+the call of ``optimize``, which is never made, so this needs the mosek package and no licence. Each is built
 in a fresh process, whose peak resident memory is read before and after. For Linux.
 """
 
@@ -19,19 +19,13 @@ from sosdelay import solvers
 
 
 class Reached(BaseException):
-    """Carries a value out past the library's own handlers."""
+    """Ends the build, past the library's own handlers."""
 
 
-def first_program(states):
-    def stop(sdp, *_):
-        raise Reached(sdp)
-
-    try:
-        with patch.object(solvers, "solve", stop):
-            sd.l2_gain(sd.problems.load("chain", states=states), 0.3)
-    except Reached as reached:
-        return reached.args[0]
-    raise RuntimeError("the analysis solved no program")
+def largest_program(states):
+    with patch.object(solvers, "solve", wraps=solvers.solve) as solve:
+        sd.l2_gain(sd.problems.load("chain", states=states), 0.3, solver="clarabel")
+    return max((call.args[0] for call in solve.call_args_list), key=lambda sdp: sdp.matrix.shape)
 
 
 def peak_megabytes():
@@ -59,7 +53,7 @@ def build(sdp):
 def main(lengths):
     print("| states | blocks | unknowns | seconds | MB |\n|---|---|---|---|---|")
     for states in lengths:
-        sdp = first_program(states)
+        sdp = largest_program(states)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, megabytes = fresh.submit(build, sdp).result()
         print(f"| {states} | {len(sdp.sizes)} | {len(sdp.cost)} | {seconds:.2f} | {megabytes:.0f} |")

@@ -99,7 +99,8 @@ def test_auto_moves_on_when_the_licence_fails_after_the_probe(loop, unlicensed, 
         sd.certify(loop, 1, solver="mosek")
 
 
-def test_the_picos_model_gives_each_block_only_its_own_variables():
+def test_the_picos_model_gives_each_block_only_its_own_variables(monkeypatch):
+    monkeypatch.setattr(with_picos, "_SLICE", 64)
     # Block k is [[y_k, k], [k, y_k]], so that the least y_k is k.
     count = 200
     matrix = sparse.csr_array(sparse.kron(sparse.eye_array(count), np.array([[1.0], [0], [1]])))

@@ -11,7 +11,7 @@ from sosdelay.solvers import no_licence
 from sosdelay.solvers.sdp import SDP, Answer, Deadline
 from sosdelay.solvers.with_cvxopt import to_cvxopt
 
-_SLICE = 64
+_SLICE = 512
 """The unknowns in one PICOS variable.
 
 In each block PICOS pays for the whole length of each variable that the block holds. One variable for all the
