@@ -36,7 +36,7 @@ def build(sdp):
     """The seconds and the megabytes that the task takes."""
     import mosek
 
-    import sosdelay.solvers.with_picos  # noqa: F401  (Imports are not part of the build.)
+    import sosdelay.solvers.with_mosek  # noqa: F401  (Imports are not part of the build.)
 
     def stop(*_):
         raise Reached

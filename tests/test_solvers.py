@@ -1,4 +1,3 @@
-import math
 import signal
 import threading
 
@@ -9,8 +8,7 @@ from scipy import sparse
 
 import sosdelay as sd
 from sosdelay import solvers
-from sosdelay.solvers import with_picos
-from sosdelay.solvers.sdp import SDP, Answer, Deadline
+from sosdelay.solvers.sdp import SDP, Answer
 
 MATRIX = np.array([[2.0, 1, 0], [1, 3, -1], [0, -1, 1]])
 # Minimise y with y I - MATRIX and y - 1 semidefinite.
@@ -99,17 +97,30 @@ def test_auto_moves_on_when_the_licence_fails_after_the_probe(loop, unlicensed, 
         sd.certify(loop, 1, solver="mosek")
 
 
-def test_the_picos_model_gives_each_block_only_its_own_variables(monkeypatch):
-    monkeypatch.setattr(with_picos, "_SLICE", 64)
-    # Block k is [[y_k, k], [k, y_k]], so that the least y_k is k.
-    count = 200
-    matrix = sparse.csr_array(sparse.kron(sparse.eye_array(count), np.array([[1.0], [0], [1]])))
-    sdp = SDP(np.ones(count), matrix, np.kron(np.arange(count), [0.0, 1, 0]), [2] * count)
-    problem, variables = with_picos.pose(sdp, Deadline(math.inf))
-    assert len(variables) > 2
-    assert {len(constraint.variables) for constraint in problem.constraints.values()} == {1}
-    answer = with_picos.solve(sdp, Deadline(math.inf), "cvxopt")
-    assert answer.y == pytest.approx(np.arange(count), abs=1e-4)
+def test_the_mosek_task_says_what_the_record_says(monkeypatch):
+    """The task is read back and evaluated at a point, which needs no licence."""
+    mosek = pytest.importorskip("mosek")
+    generator, key = np.random.default_rng(0), mosek.boundkey
+    matrix, y = sparse.csr_array(generator.normal(size=(11, 4))), generator.normal(size=4)
+    sdp = SDP(generator.normal(size=4), matrix, generator.normal(size=11), [1, 3, 1, 2])
+    first, large, second, small = ((rows @ y + offset).reshape(n, n) for n, rows, offset in sdp.squares())
+    slacks = []
+
+    def evaluate(task):
+        kinds, lower, _ = task.getconboundslice(0, 11)
+        rows = np.array([[task.getaij(i, j) for j in range(4)] for i in range(11)]) @ y - lower
+        for row, variable, i, j, weight in zip(*task.getbarablocktriplet()[1:]):
+            rows[row] += weight * (large, small)[variable][i, j] * len({i, j})
+        slacks.extend(rows)
+        assert list(kinds) == [key.lo, *[key.fx] * 6, key.lo, *[key.fx] * 3]
+        assert list(task.getvarboundslice(0, 4)[0]) == [key.fr] * 4
+        assert (list(task.getc()), task.getobjsense()) == (list(sdp.cost), mosek.objsense.minimize)
+        assert 0 < task.getdouparam(mosek.dparam.optimizer_max_time) <= 500
+        task.putxx(mosek.soltype.itr, y)
+
+    monkeypatch.setattr(mosek.Task, "optimize", evaluate)
+    assert solvers.solve(sdp, "mosek", 500).y == pytest.approx(y)
+    assert slacks == pytest.approx([first.item(), *[0] * 6, second.item(), *[0] * 3])
 
 
 def test_each_solver_stops_when_its_time_is_up(solver):

@@ -79,9 +79,8 @@ def solve(sdp: SDP, solver: str, seconds: float) -> Answer:
     """
     deadline = Deadline(seconds)
     name = choose(sdp) if solver == "auto" else solver
-    back_end = "picos" if name == "mosek" else name
     try:
-        answer = import_module(f"sosdelay.solvers.with_{back_end}").solve(sdp, deadline)
+        answer = import_module(f"sosdelay.solvers.with_{name}").solve(sdp, deadline)
     except SolverError:
         if solver != "auto" or name == "clarabel":
             raise

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import cvxopt
 import numpy as np
 from cvxopt import misc
-from scipy import sparse
 
 from sosdelay.solvers.sdp import SDP, Answer, Deadline, square_rows
 
@@ -17,17 +16,14 @@ _MAX_ITERATIONS = 50
 """A solve that converges takes 10 to 30. One that goes on much longer has stalled at the boundary."""
 
 
-def to_cvxopt(matrix: sparse.sparray) -> cvxopt.spmatrix:
-    entries = matrix.tocoo()
-    return cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), entries.shape)
-
-
 def solve(sdp: SDP, deadline: Deadline) -> Answer:
     # CVXOPT takes the scalar inequalities first, and then each larger block as a whole square.
     blocks = sorted(square_rows(sdp.sizes), key=lambda rows: len(rows) > 1)
     order = np.concatenate([rows.ravel() for rows in blocks])
     cones = {"l": list(sdp.sizes).count(1), "q": [], "s": [size for size in sdp.sizes if size > 1]}
-    G, h = to_cvxopt(-sdp.matrix[order]), cvxopt.matrix(sdp.offset[order])
+    entries = sdp.matrix[order].tocoo()
+    G = cvxopt.spmatrix(-entries.data, entries.row.tolist(), entries.col.tolist(), entries.shape)
+    h = cvxopt.matrix(sdp.offset[order])
     factorise = misc.kkt_chol(G, cones, cvxopt.spmatrix([], [], [], (0, len(sdp.cost))))
 
     def factorise_in_time(scaling: dict[str, object]) -> Callable[..., None]:
