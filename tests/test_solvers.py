@@ -8,7 +8,6 @@ from scipy import sparse
 
 import sosdelay as sd
 from sosdelay import solvers
-from sosdelay.solvers import with_picos
 from sosdelay.solvers.sdp import SDP, Answer
 
 MATRIX = np.array([[2.0, 1, 0], [1, 3, -1], [0, -1, 1]])
@@ -70,8 +69,63 @@ def test_the_mosek_task_is_built_before_the_licence_is_missed(unlicensed, monkey
 
     monkeypatch.setattr(mosek.Task, "optimize", watched)
     with pytest.raises(sd.SolverError, match="licence"):
-        with_picos.solve(LARGEST_EIGENVALUE, 60, "mosek")
+        solvers.solve(LARGEST_EIGENVALUE, "mosek", 60)
     assert shapes[0][2:] == (1, 3) and min(shapes[0]) > 0
+
+
+def test_the_probe_asks_for_the_conic_feature(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+    licensed = {mosek.feature.pts}
+
+    def check_out(environment, feature):
+        if feature not in licensed:
+            raise mosek.Error(mosek.rescode.err_license_feature, "A feature is missing from the license.")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
+    assert "no valid licence" in solvers._obstacle.__wrapped__("mosek")
+    licensed.add(mosek.feature.pton)
+    assert solvers._obstacle.__wrapped__("mosek") is None
+
+
+def test_auto_moves_on_when_the_licence_fails_after_the_probe(loop, unlicensed, monkeypatch):
+    monkeypatch.setattr(solvers, "_obstacle", lambda solver: None)
+    monkeypatch.setattr(solvers, "_lapsed", set())
+    assert solvers.choose(LARGEST_EIGENVALUE) == "mosek"
+    assert sd.certify(loop, 1).status == "proved"
+    assert solvers.choose(LARGEST_EIGENVALUE) == "clarabel"
+    with pytest.raises(sd.SolverError, match="licence"):
+        sd.certify(loop, 1, solver="mosek")
+
+
+def test_the_mosek_task_says_what_the_record_says(monkeypatch):
+    """The task is read back and evaluated at a point, which needs no licence."""
+    mosek = pytest.importorskip("mosek")
+    generator, key = np.random.default_rng(0), mosek.boundkey
+    matrix, y = sparse.csr_array(generator.normal(size=(11, 4))), generator.normal(size=4)
+    sdp = SDP(generator.normal(size=4), matrix, generator.normal(size=11), [1, 3, 1, 2])
+    first, large, second, small = ((rows @ y + offset).reshape(n, n) for n, rows, offset in sdp.squares())
+    slacks = []
+
+    def evaluate(task):
+        kinds, lower, _ = task.getconboundslice(0, 11)
+        rows = np.array([[task.getaij(i, j) for j in range(4)] for i in range(11)]) @ y - lower
+        for row, variable, i, j, weight in zip(*task.getbarablocktriplet()[1:]):
+            rows[row] += weight * (large, small)[variable][i, j] * len({i, j})
+        slacks.extend(rows)
+        assert list(kinds) == [key.lo, *[key.fx] * 6, key.lo, *[key.fx] * 3]
+        assert list(task.getvarboundslice(0, 4)[0]) == [key.fr] * 4
+        assert (list(task.getc()), task.getobjsense()) == (list(sdp.cost), mosek.objsense.minimize)
+        assert 0 < task.getdouparam(mosek.dparam.optimizer_max_time) <= 500
+        task.putxx(mosek.soltype.itr, y)
+
+    monkeypatch.setattr(mosek.Task, "optimize", evaluate)
+    assert solvers.solve(sdp, "mosek", 500).y == pytest.approx(y)
+    assert slacks == pytest.approx([first.item(), *[0] * 6, second.item(), *[0] * 3])
+
+
+def test_each_solver_stops_when_its_time_is_up(solver):
+    y = solvers.solve(LARGEST_EIGENVALUE, solver, 0).y
+    assert y is None or y != pytest.approx(np.linalg.eigvalsh(MATRIX)[-1:])
 
 
 def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
