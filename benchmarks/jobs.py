@@ -47,7 +47,7 @@ def peer(tool, program):
 
 def ours(analysis, field, *arguments, **options):
     """Everything that an analysis imports on first use is imported before the clock starts."""
-    for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel", "sosdelay.solvers.with_picos"):
+    for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel", "sosdelay.solvers.with_cvxopt"):
         import_module(module)
     sd.sos.decompose(1)
     result, seconds = timed(lambda: analysis(*arguments, **options))

@@ -224,7 +224,7 @@ def edited(path, value):
         (lambda: b'{"cells": []}', "not a sosdelay certificate"),
         (lambda: b'{"format": 1, "format": 1}', "repeats a key"),
         (lambda: b" " * (reader.MAX_BYTES + 1), "64 MiB"),
-        (lambda: edited(("format",), 2), "upgrade sosdelay"),
+        (lambda: edited(("format",), 3), "upgrade sosdelay"),
         (lambda: edited(("claim", "gain"), 26.0), "claim.gain"),
         (lambda: edited(("claim", "gain"), "1/0"), "exact number"),
         (lambda: edited(("claim", "gain"), "__import__('os')"), "exact number"),

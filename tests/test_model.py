@@ -23,17 +23,33 @@ def signals(system):
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: sd.System({x: sp.sin(x)}), r"sin\(x\) .* not polynomial"),
-        (lambda: sd.System({x: 1 / x}), "1/x .* not polynomial"),
-        (lambda: sd.System({x: delayed(sp.sqrt(x))}), r"sqrt\(x\)"),
-        (lambda: sd.System({x: sp.Abs(x)}), r"Abs\(x\)"),
-        (lambda: sd.System({x: -sp.pi * x}), "pi .* such as 3.14159"),
+        (lambda: sd.System({x: -sp.sign(x)}), r"sign\(x\) .* jumps.*tanh"),
+        (lambda: sd.System({x: -delayed(sp.Heaviside(x))}), "Heaviside.* jumps"),
+        (
+            lambda: sd.System({x: sp.Piecewise((-x, x < 1), (-2, True))}),
+            "jumps where its condition reaches 1",
+        ),
+        (lambda: sd.System({x: sp.Piecewise((-x, x < 1))}), "no value"),
+        (lambda: sd.System({x: sp.Piecewise((-x, sp.sin(x) < x / 2), (-x / 2, True))}), "Piecewise"),
+        (lambda: sd.System({x: sp.Function("f")(x)}), r"f\(x\) .* unknown function.*Sector"),
+        (lambda: sd.System({x: sp.Derivative(x, y), y: -y}), "derivative a state"),
+        (lambda: sd.System({x: -sp.erf(x)}), r"erf\(x\) .* not supported"),
+        (lambda: sd.System({x: -sd.Delay(1 + x**2)(x)}), "cannot depend on the state"),
+        (lambda: sd.System({x: -delayed(x, 1 + x**2)}), "cannot depend on the state"),
+        (lambda: sd.System({x: -x * sp.log(x)}, equilibrium={x: 0}), r"log\(x\) is not defined at"),
+        (lambda: sd.System({x: 1 - x}, equilibrium={x: 2}), "x = 2 is not an equilibrium.*x = 1"),
+        (lambda: sd.System({x: -x}, scales={x: 0}), "scale of x"),
+        (lambda: sd.System({x: rho - x}, parameters={rho: (0, 1)}, equilibrium={x: rho}), "moves with rho"),
         (lambda: sd.System({x: sp.I * x}), "not a real number"),
         (lambda: sd.System({x: -x + y}), "y .* not a state"),
         (lambda: sd.System({x: -sp.Symbol("x", real=True)}), "other assumptions"),
         (lambda: sd.System({x: math.nan * x}), "nan"),
         (lambda: sd.System({x: math.inf * x}), "not a finite number"),
-        (lambda: sd.System({x: 1 - x}), "x = 0 is not an equilibrium.*equilibrium="),
+        (
+            lambda: sd.certify(sd.System({x: 1 - x**2}), 0),
+            "x = 0 is not an equilibrium.*equilibrium=.*x = 1; x = -1",
+        ),
+        (lambda: sd.certify(sd.System({x: 1 + x**2}), 0), "No other was found"),
         (lambda: sd.System({x: rho - x}, parameters={rho: (0, 1)}), "not an equilibrium"),
         (lambda: sd.System({x: -x}, equilibrium={y: 1}), "y.* not a state"),
         (lambda: sd.System({x: -delayed(delayed(x))}), "nested"),
@@ -132,15 +148,21 @@ def test_only_the_signals_that_need_it_are_delayed(loop):
     assert signals(sd.problems.load("triangular")) == ["x1", "x2"]
 
 
-def test_a_computed_product_keeps_its_rank_and_a_typed_matrix_its_digits():
+@pytest.mark.parametrize("rate", [0, 0.5, math.inf])
+def test_a_computed_product_is_proved_as_it_was_given(rate):
     generator = np.random.default_rng(0)
-    product = generator.normal(size=(6, 2)) @ generator.normal(size=(2, 6))
-    system = sd.System.linear(-np.eye(6), product)
-    assert len(signals(system)) == 2
-    read = [[f.coeff(system.delays[0](state)) for state in system.states] for f in system.dynamics.values()]
-    np.testing.assert_allclose(np.array(read, float), product, rtol=0, atol=1e-14)
-    assert len(signals(sd.System.linear(-np.eye(2), [[1, 1], [1, 1.00000000000001]]))) == 2
-    assert len(signals(sd.System.linear(-np.eye(6), product + 1e-12 * np.eye(6)))) == 6
+    product = generator.normal(size=(6, 2)) @ generator.normal(size=(2, 6)) / 2
+    system = sd.System.linear(-4 * np.eye(6), product, delay=sd.Delay(rate=rate))
+    result = sd.certify(system, 0.1)
+    assert result.status == "proved" and "low-rank reading" in result.method
+    read = result.certificate.system
+    assert [
+        [float(f.coeff(read.delays[0](x))) for x in read.states] for f in read.dynamics.values()
+    ] == product.tolist()
+    assert {weight.rows for weight in result.certificate.pieces[0].weights.values()} <= {1, 2, 4}
+    assert (
+        "low-rank" not in sd.certify(sd.System.linear(-4 * np.eye(6), product + 1e-9 * np.eye(6)), 0.1).method
+    )
 
 
 def test_models_as_people_type_them():

@@ -46,7 +46,9 @@ class RestEquations:
         sizes = np.where(centre == 0, self._scales, abs(centre))
 
         def distance(point: np.ndarray) -> tuple[float, float]:
-            return np.linalg.norm(((point - centre) / sizes)[given]).round(6), float(np.linalg.norm(point))
+            return round(float(np.linalg.norm(((point - centre) / sizes)[given])), 6), float(
+                np.linalg.norm(point)
+            )
 
         return _distinct(sorted(self._solved(starts), key=distance))
 

@@ -17,6 +17,8 @@ from sosdelay.poly import Number, Poly, Q, exact, exact_bound
 from sosdelay.proof.operators import GainBound, SectorBound, Uncertainty
 from sosdelay.proof.timing import DelayLine, Parameter
 
+_STATE_DEPENDENT = "A delay cannot depend on the state; use Delay(rate=math.inf), and an interval that contains all its values"
+
 
 @dataclass(frozen=True)
 class Handle:
@@ -35,7 +37,8 @@ class Handle:
         """
         if extra:
             raise ModelError(
-                f"{self} takes one signal; put several in a list, and give a delay's value to the analysis"
+                f"{self} takes one signal; put several in a list, and give a delay's value to the analysis. "
+                + _STATE_DEPENDENT
             )
         return apply(self, signal)
 
@@ -70,6 +73,11 @@ class Delay(Handle):
     rate: Number = 0
 
     def __post_init__(self) -> None:
+        for setting in (self.name, self.rate):
+            if isinstance(setting, sp.Expr) and setting.free_symbols:
+                raise ModelError(
+                    f"a Delay takes a name, as a string, and a rate, and got {setting}. {_STATE_DEPENDENT}"
+                )
         self._exact()
 
     def _exact(self) -> DelayLine:

@@ -79,7 +79,7 @@ class Replay:
 
     def _compile(self, position: int) -> None:
         record, piece = self._record, self._record.pieces[position]
-        loop = loop_of(record.plant, record.claim)
+        loop = loop_of(record.plant, record.claim, piece)
         extended, sources = field_of(loop, piece), record.plant.sources
         # For each delay, the variables that the plant reads from it, and what goes in.
         echoes: dict[str, dict[str, Poly]] = {name: {} for name in self._delay_names}

@@ -36,7 +36,7 @@ def _up(ball: arb) -> arb:
 
 
 def _product(a: arb, b: arb) -> tuple[arb, arb]:
-    """Bounds on the product of two ends. An infinite end stands for finite numbers, so zero times it is zero."""
+    """Bounds on the product of two ends. An infinite end stands for finite numbers: zero times it is zero."""
     if a.is_finite() and b.is_finite():
         ball = a * b
         return _down(ball), _up(ball)
@@ -97,7 +97,10 @@ class Interval:
         return Interval(scaled.lower, scaled.upper, order)
 
     def _alike(self, other: Interval) -> tuple[Interval, Interval]:
-        order = other.order if self.is_zero else self.order if other.is_zero else max(self.order, other.order)
+        if self.order == other.order:
+            return self, other
+        # Zero is of any order.
+        order = max((each.order for each in (self, other) if not each.is_zero), default=0)
         return self.at(order), other.at(order)
 
     def hull(self, other: Interval) -> Interval:
@@ -122,24 +125,30 @@ class Interval:
         return Interval(_down(a.lower + b.lower), _up(a.upper + b.upper), a.order)
 
     def __neg__(self) -> Interval:
-        return self * -1
+        return Interval(self.upper.neg(exact=True), self.lower.neg(exact=True), self.order)
 
     def __sub__(self, other: Interval | Q | int) -> Interval:
-        return self + other * -1
+        return self + -other
 
     def __mul__(self, other: Interval | Q | int) -> Interval:
         other = Interval.of(other)
+        if self.lower < _NOUGHT and self.upper <= _NOUGHT:
+            return -(-self * other)
+        if self.lower >= _NOUGHT:  # Two products are then enough.
+            lower = _product(self.lower if other.lower >= _NOUGHT else self.upper, other.lower)[0]
+            upper = _product(self.upper if other.upper >= _NOUGHT else self.lower, other.upper)[1]
+            return Interval(lower, upper, self.order + other.order)
         lows, highs = zip(
             *(_product(a, b) for a in (self.lower, self.upper) for b in (other.lower, other.upper))
         )
         return Interval(min(lows), max(highs), self.order + other.order)
 
     def __abs__(self) -> Interval:
-        folded = self.larger(-self)
-        return Interval(max(folded.lower, _NOUGHT), folded.upper, folded.order)
+        mirrored = -self
+        return Interval(max(self.lower, mirrored.lower, _NOUGHT), max(self.upper, mirrored.upper), self.order)
 
     def __pow__(self, exponent: Q | int) -> Interval:
-        """A power that is not whole needs a base of zero or more, and a negative one a base that is not zero."""
+        """A power that is not whole needs a base of zero or more, and a negative one a nonzero base."""
         exponent = Q(exponent)
         if exponent == 0:
             return Interval.of(1)
@@ -178,7 +187,6 @@ class Interval:
     def log(self) -> Interval:
         if not self.lower > 0:
             raise Undefined
-        # A decaying quantity is positive, though it has no positive lower bound: its logarithm has none at all.
         return self.rising(arb.log)
 
     def sin(self) -> Interval:

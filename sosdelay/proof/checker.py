@@ -22,7 +22,7 @@ from sosdelay.proof.field import Field, exact_windows
 from sosdelay.proof.loop import Loop
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box, Claim, Piece, Record, Rejected, require
-from sosdelay.proof.relaxation import Relaxation, check_relaxation, relaxed
+from sosdelay.proof.relaxation import check_relaxation, relaxed
 from sosdelay.proof.squares import check_case
 from sosdelay.status import Status
 
@@ -60,12 +60,14 @@ def check(record: Record) -> Report:
         if assumed and not record.assumptions:
             raise Rejected(f"it claims a full proof, but {assumed[0]}")
         check_equilibrium(plant)
-        checked: list[Relaxation] = []
         for number, piece in enumerate(record.pieces, 1):
             try:
-                if not checked or piece.relaxation != checked[-1]:
-                    check_relaxation(claimed_plant(plant, claim), piece.relaxation, claim.radius)
-                    checked.append(piece.relaxation)
+                before = record.pieces[number - 2]
+                if number == 1 or (piece.relaxation, piece.parameters) != (
+                    before.relaxation,
+                    before.parameters,
+                ):
+                    check_relaxation(claimed_plant(plant, claim, piece), piece.relaxation, claim.radius)
                     loop = loop_of(plant, claim, piece)
                 check_piece(loop, claim, piece)
             except (Rejected, ModelError) as failure:
@@ -102,6 +104,11 @@ def _check_claim(plant: Plant, claim: Claim, pieces: Sequence[Piece]) -> None:
         holds = delay.is_constant or all(_contains(piece.delays, whole) for piece in pieces)
         require(holds, f"{delay.name} varies, so every piece must cover its whole interval")
     require(covered(claim.delays, [piece.delays for piece in pieces]), "the pieces leave a gap in the delays")
+    if any(piece.parameters for piece in pieces):
+        cells = [joint_box(plant, piece.delays, piece.parameters) for piece in pieces]
+        require(
+            covered(joint_box(plant, claim.delays, {}), cells), "the pieces leave a gap in the parameters"
+        )
     for name in ("gain", "radius", "history_bound", "energy_bound"):
         require(getattr(claim, name) is None or getattr(claim, name) > 0, f"the {name} is not positive")
     require(claim.gain is None or (plant.inputs and plant.outputs), "a gain needs inputs and outputs")
@@ -109,6 +116,24 @@ def _check_claim(plant: Plant, claim: Claim, pieces: Sequence[Piece]) -> None:
     require((claim.history_bound is not None) == regional, "a history bound goes with a radius")
     needs_energy = regional and claim.gain is not None
     require((claim.energy_bound is not None) == needs_energy, "an energy bound goes with a regional gain")
+
+
+def joint_box(plant: Plant, delays: Box, narrowed: Box) -> Box:
+    """The delays and the parameters as one box. A delay and a parameter may share a name."""
+    ranges = {name: narrowed.get(name, (p.lower, p.upper)) for name, p in plant.parameters.items()}
+    return {f"delay {name}": ends for name, ends in delays.items()} | {
+        f"parameter {name}": ends for name, ends in ranges.items()
+    }
+
+
+def _overlaps(a: Box, b: Box) -> bool:
+    """Whether b could cover some of the inside of a."""
+    return all(
+        _at_most(b[name][0], lo) and _at_most(lo, b[name][1])
+        if lo == hi
+        else not (_at_most(hi, b[name][0]) or _at_most(b[name][1], lo))
+        for name, (lo, hi) in a.items()
+    )
 
 
 def _at_most(left: Bound, right: Bound) -> bool:
@@ -121,23 +146,24 @@ def _contains(outer: Box, inner: Box) -> bool:
 
 def covered(box: Box, boxes: Sequence[Box]) -> bool:
     """Whether the union of ``boxes`` contains ``box``: cut it along their edges until each part fits one."""
-    parts = [box]
+    parts = [(box, boxes)]
     for _ in range(20_000):
         if not parts:
             return True
-        part = parts.pop()
-        if any(_contains(other, part) for other in boxes):
+        part, nearby = parts.pop()
+        nearby = [other for other in nearby if _overlaps(part, other)]
+        if any(_contains(other, part) for other in nearby):
             continue
         cuts = (
             ({**part, name: (lower, edge)}, {**part, name: (edge, upper)})
             for name, (lower, upper) in part.items()
-            for other in boxes
+            for other in nearby
             for edge in other[name]
             if edge is not None and lower < edge and not _at_most(upper, edge)
         )
         if (halves := next(cuts, None)) is None:
             return False
-        parts += halves
+        parts += [(half, nearby) for half in halves]
     return False
 
 
@@ -158,12 +184,12 @@ class _GivenWeights:
         return self.free(name, size, size)
 
 
-def claimed_plant(plant: Plant, claim: Claim) -> Plant:
-    return plant.unforced() if claim.gain is None else plant
+def claimed_plant(plant: Plant, claim: Claim, piece: Piece) -> Plant:
+    return (plant.unforced() if claim.gain is None else plant).narrowed(piece.parameters)
 
 
 def loop_of(plant: Plant, claim: Claim, piece: Piece) -> Loop:
-    return Loop(relaxed(claimed_plant(plant, claim), piece.relaxation))
+    return Loop(relaxed(claimed_plant(plant, claim, piece), piece.relaxation))
 
 
 def field_of(loop: Loop, piece: Piece) -> Field:

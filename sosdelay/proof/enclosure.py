@@ -80,27 +80,29 @@ class Section:
         self._plant, self.forms = plant, forms
         self._pivots = [_pivot(form, forms, plant) for form in forms]
         functions = needed(plant.functions, [term])
-        rest, error = (
-            plant.at_rest(plant.equilibrium),
-            plant.at_rest([plant.tolerances.get(x, Q(0)) for x in plant.states]),
+        polys = [term, *(argument for function in functions for argument in function.arguments)]
+        # From here on each pivot stands for its whole form, less a shift that leaves the term as it is.
+        others = dict.fromkeys(plant.base_signals.difference(self._pivots), 0)
+        changed = {poly: poly.substitute(others) for poly in polys}
+        if any(new.substitute(dict(zip(self._pivots, forms))) != old for old, new in changed.items()):
+            raise ModelError("an enclosed term depends on more than its linear forms")
+        self._at_rest: dict[str, Interval] = {}
+        for pivot, form in zip(self._pivots, forms):
+            centre, error = _at_rest(plant, form)
+            shifted = {
+                old: new.substitute({pivot: Poly.variable(pivot) + centre}) for old, new in changed.items()
+            }
+            # Intervals overestimate a sum of terms that cancel, so the form with fewer terms is the tighter.
+            if sum(len(poly.terms) for poly in shifted.values()) <= sum(
+                len(poly.terms) for poly in changed.values()
+            ):
+                changed, centre = shifted, Q(0)
+            self._at_rest[pivot] = Interval.between(centre - error, centre + error)
+
+        self._term = changed[term]
+        functions = tuple(
+            replace(f, arguments=tuple(changed[each] for each in f.arguments)) for f in functions
         )
-        self._errors = [
-            sum((abs(c) * error.get(name, 0) for (name,), c in form.terms.items()), Q(0)) for form in forms
-        ]
-        centres = [form.substitute(dict.fromkeys(form.variables, 0) | rest) for form in forms]
-
-        def centred(poly: Poly) -> Poly:
-            """In each pivot, which now stands for its whole form, less the form's value at the box's centre."""
-            others = (poly.variables & plant.base_signals) - set(self._pivots)
-            restricted = poly.substitute(dict.fromkeys(others, 0))
-            if restricted.substitute(dict(zip(self._pivots, forms))) != poly:
-                raise ModelError("an enclosed term depends on more than its linear forms")
-            return restricted.substitute(
-                {p: Poly.variable(p) + centre for p, centre in zip(self._pivots, centres)}
-            )
-
-        self._term = centred(term)
-        functions = tuple(replace(f, arguments=tuple(map(centred, f.arguments))) for f in functions)
         self._calculation, self._reads = Calculation([self._term], functions), dependence(functions)
         self.parameters = sorted(set().union(term.variables, *self._reads.values()) & plant.ranges.keys())
 
@@ -108,13 +110,13 @@ class Section:
         """Values that cover the parameters and the first k forms. The other forms are at the equilibrium."""
         ranges = self._plant.ranges
         choices = {name: _parts(ranges[name].lower, ranges[name].upper, splits) for name in self.parameters}
-        for j, (pivot, form, error) in enumerate(zip(self._pivots, self.forms, self._errors)):
+        for j, (pivot, form) in enumerate(zip(self._pivots, self.forms)):
             if j >= k:
-                choices[pivot] = [Interval.between(-error, error)]
+                choices[pivot] = [self._at_rest[pivot]]
             elif (size := extent(self._plant, form, radius)) is None:
                 choices[pivot] = [EVERYTHING]
             else:
-                choices[pivot] = _parts(-size - error, size + error, splits)
+                choices[pivot] = [self._at_rest[pivot] + part for part in _parts(-size, size, splits)]
         return (dict(zip(choices, box)) for box in product(*choices.values()))
 
     def is_defined(self, box: Values) -> bool:
@@ -143,15 +145,19 @@ class Section:
             return self._calculation.extended({**box, pivot: box[pivot] + deviation})
 
         def chord(deviation: Interval, values: Values) -> Interval:
-            return (over(self._term, values) - over(self._term, at_zero)) * deviation**-1
+            return (over(self._term, values) - at_zero) * deviation**-1
 
         so_far = EVERYTHING  # The slope from zero to the cell's near end.
-        at_zero: Values = {}
+        try:
+            at_zero = over(self._term, at(Interval.of(0)))
+        except Undefined:
+            yield Cell(Q(0), ends[-1], EVERYTHING, EVERYTHING)
+            return
         for near, far in pairwise(ends):
             assert near is not None
             cell = Interval.beyond(near) if far is None else Interval.between(near, far)
             try:
-                at_zero, values = at_zero or at(Interval.of(0)), at(cell)
+                values = at(cell)
                 tangent = self._calculation.slopes(values, pivot)[0].at(0)
                 # The slope to a point of the cell is a mean of the slope so far and of slopes in the cell.
                 share = Q(0) if far is None else near / far
@@ -169,9 +175,21 @@ class Section:
         """If the term is form k times a factor, plus what does not depend on that form: the factor."""
         pivot = self._pivots[k]
         free = self._term.part(0, {pivot})
-        if self._errors[k] or any(pivot in self._reads.get(name, ()) for name in free.variables):
+        if not self._at_rest[pivot].is_zero or any(
+            pivot in self._reads.get(name, ()) for name in free.variables
+        ):
             return None
         return (self._term - free).divided(pivot)
+
+
+def _at_rest(plant: Plant, form: Poly) -> tuple[Q, Q]:
+    """A form's value at the centre of the equilibrium's box, and how far it can be from that in the box."""
+    centre = plant.at_rest(plant.equilibrium)
+    width = plant.at_rest([plant.tolerances.get(state, Q(0)) for state in plant.states])
+    terms = [(name, c) for (name,), c in form.terms.items() if name in centre]
+    return sum((c * centre[name] for name, c in terms), Q(0)), sum(
+        (abs(c) * width[name] for name, c in terms), Q(0)
+    )
 
 
 def _pivot(form: Poly, forms: Sequence[Poly], plant: Plant) -> str:

@@ -12,7 +12,7 @@ from sosdelay.errors import ModelError
 from sosdelay.poly import Q, decimal
 from sosdelay.poly.interval import Interval
 
-MAX_EXPONENT = 1000
+MAX_EXPONENT = 500
 _MAX_FOLDED_BITS = 20_000
 
 

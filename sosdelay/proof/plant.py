@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
@@ -134,6 +134,18 @@ class Plant:
             uncertainties=tuple(replace(u, argument=change(u.argument)) for u in self.uncertainties),
             functions=tuple(replace(f, arguments=tuple(map(change, f.arguments))) for f in self.functions),
         )
+
+    def narrowed(self, ranges: Mapping[str, tuple[Q, Q]]) -> Plant:
+        """The plant with these ranges for some of its constant parameters."""
+        for name in ranges:
+            if (
+                name not in self.parameters
+                or not self.parameters[name].is_constant
+                or self.parameters[name].is_grid
+            ):
+                raise ModelError(f"{name} is not a constant parameter with a range, so it cannot be split")
+        changed = {name: replace(self.parameters[name], points=ends) for name, ends in ranges.items()}
+        return replace(self, parameters=self.parameters | changed) if ranges else self
 
     def unforced(self) -> Plant:
         """The plant with its inputs at zero and no outputs."""

@@ -77,6 +77,9 @@ class _Node:
         lower, upper = self.pair()
         return lower.number(), upper.number()
 
+    def ranges(self) -> dict[str, tuple[Q, Q]]:
+        return {name: node.ends() for name, node in self.fields(MAX_VARIABLES).items()}
+
     def numbers(self) -> dict[str, Q]:
         return {name: node.number() for name, node in self.fields(MAX_VARIABLES).items()}
 
@@ -269,7 +272,7 @@ def _relaxation(node: _Node) -> Relaxation:
     node.only("enclosures", "constants", "round_off")
     return Relaxation(
         node["enclosures"].each(_enclosure, MAX_VARIABLES),
-        {name: bounds.ends() for name, bounds in node["constants"].fields(MAX_VARIABLES).items()},
+        node["constants"].ranges(),
         node["round_off"].each(_Node.poly, MAX_VARIABLES),
     )
 
@@ -289,4 +292,5 @@ def _piece(node: _Node) -> Piece:
         grams={name: grams.each(_gram) for name, grams in node["grams"].fields().items()},
         start=node.optional("start", _Node.number),
         relaxation=node.optional("relaxation", _relaxation) or Relaxation(),
+        parameters=node.optional("parameters", _Node.ranges) or {},
     )

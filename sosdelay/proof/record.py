@@ -67,6 +67,8 @@ class Piece:
     """In a regional proof, the size of the histories that stay below the level."""
     relaxation: Relaxation = field(default_factory=Relaxation)
     """How the plant was made polynomial. The rest of the piece is about that polynomial plant."""
+    parameters: Mapping[str, tuple[Q, Q]] = field(default_factory=dict)
+    """For some constant parameters, the part of their range that this piece is for."""
 
 
 @dataclass(frozen=True)

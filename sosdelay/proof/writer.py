@@ -15,7 +15,7 @@ def dumps(record: Record) -> str:
     limits = {name: value for name, value in vars(claim).items() if value is not None}
     additions = _additions(record.plant)
     # A proof that needs nothing newer is written in the first format, which every release can read.
-    is_plain = not additions and not any(piece.relaxation for piece in record.pieces)
+    is_plain = not additions and not any(piece.relaxation or piece.parameters for piece in record.pieces)
     document = {
         "format": 1 if is_plain else FORMAT,
         "system": _system(record.plant) | additions,
@@ -104,6 +104,9 @@ def _piece(piece: Piece) -> dict[str, object]:
         ]
         for name, blocks in piece.grams.items()
     }
+    additions: dict[str, object] = {"relaxation": _relaxation(piece.relaxation)} if piece.relaxation else {}
+    if piece.parameters:
+        additions["parameters"] = dict(piece.parameters)
     return {
         "delays": _box(piece.delays),
         "multipliers": {name: _setting(multipliers) for name, multipliers in piece.multipliers.items()},
@@ -112,4 +115,4 @@ def _piece(piece: Piece) -> dict[str, object]:
         "start": piece.start,
         "degrees": {name: Counter(degrees) for name, degrees in piece.degrees.items()},
         "grams": grams,
-    } | ({"relaxation": _relaxation(piece.relaxation)} if piece.relaxation else {})
+    } | additions

@@ -41,6 +41,7 @@ class Frontier:
         self.prover, self.anchor, self.target, self.tol, self.guess = prover, anchor, target, tol, guess
         self.progress: list[tuple[Q, list[Found]]] = []
         """Each delay that was reached, and the pieces that were added to reach it."""
+        self._free = [c.delay.name for c in prover.loop.channels if c.delay.name not in prover.task.fixed]
         self._upwards = target is None or target >= anchor
 
     @property
@@ -133,14 +134,14 @@ class Frontier:
 
     def _chains(self, method: Method) -> bool:
         """Whether pieces are added to the last claim. With more delays that takes too many."""
-        return len(divisible(self.prover, method)) == len(self.prover.loop.channels) <= 2
+        return len(self._free) <= 2 and set(self._free) <= set(divisible(self.prover, method))
 
     def _span(self, start: Q, end: Q) -> Box:
         return self.prover.task.box(min(start, end), max(start, end))
 
     def _try(self, method: Method, delay: Q, failures: list[tuple[Q, Q]]) -> bool:
         whole, began = self._span(self.anchor, delay), self.anchor
-        names = [channel.delay.name for channel in self.prover.loop.channels]
+        names = self._free
         options: list[Sequence[Box]] = [[whole]]
         if self.progress and self._chains(method):
             # The shell between the old box and the new one. For one delay that is one interval.

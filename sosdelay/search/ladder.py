@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sosdelay.errors import ModelError
-from sosdelay.iqc.multipliers import LAG_POLE, Multiplier
+from sosdelay.iqc.multipliers import Multiplier
 from sosdelay.iqc.rules import rule_of
 from sosdelay.poly import Q
 from sosdelay.poly.numbers import short
 from sosdelay.proof.constraints.base import Rule
-from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
-from sosdelay.proof.constraints.lag import LagRule
-from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.energy import Pi1Rule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
 from sosdelay.proof.constraints.scaled import ScaledRule
 from sosdelay.proof.field import Field, exact_windows
-from sosdelay.proof.loop import Channel, Loop
+from sosdelay.proof.loop import Loop
 from sosdelay.proof.timing import DelayKind
 from sosdelay.search.method import Method
+from sosdelay.search.rung import Rung, bounded_multipliers, unbounded_multipliers
 from sosdelay.search.size import NoWeights
 from sosdelay.search.task import Task
 from sosdelay.search.terms import Enclosing
@@ -29,21 +28,6 @@ FAST, MIDDLE, SLOW = 1, 4, 16
 
 
 _SLOPE_POLES = ((1.5,), (0.5, 4.0), (0.3, 1.5, 8.0))  # The loop oscillates at about 1.5 over its margin.
-
-
-@dataclass(frozen=True)
-class Rung:
-    order: int
-    degree: int = 2
-    lags: tuple[int, ...] = ()
-    rich: bool = False
-    """Whether the storage function has its whole degree in the means too."""
-    parameter_degree: int = 1
-    any_rate: bool = False
-    """Whether to ignore the bound on a varying delay's rate."""
-    derivative: bool = True
-    slope_poles: tuple[float, ...] | None = None
-    """Of the Zames-Falb multipliers, in units of one over the time scale; ``None`` for sectors alone."""
 
 
 def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> list[list[Rung]]:
@@ -89,26 +73,6 @@ def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> l
         free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]
         families.insert(0 if kinds & {DelayKind.FAST, DelayKind.FREE} else len(families), free)
     return families
-
-
-def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
-    ignores_rate = rung.any_rate and not channel.delay.is_constant
-    window = WirtingerRule(rung.order) if ignores_rate else LegendreRule(rung.order, rung.derivative)
-    lags = [LagRule(short(LAG_POLE / (time_scale * slowness))) for slowness in rung.lags]
-    nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
-    return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))
-
-
-def unbounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
-    """For a delay with no upper bound: its energy, and that of its monomials as far as the degrees need."""
-    if channel.delay.energy_gain is None:
-        return ()
-    energy = Pi1Rule if channel.delay.is_constant else Pi4Rule
-    degree = max(rung.degree // 2, *(signal.degree(channel.coordinates) for signal in channel.u))
-    multipliers: list[Rule] = [energy()]
-    if degree > 1:
-        multipliers.append(energy(min(degree, 6)))
-    return tuple(multipliers)
 
 
 def tuned_rules(given: Mapping[str, Sequence[Multiplier]], time_scale: float) -> dict[str, tuple[Rule, ...]]:

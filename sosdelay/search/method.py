@@ -74,7 +74,10 @@ def _delay_factors(extended: Field, lengths: Monomial, only_means: bool) -> list
     for constraint in extended.constraints.values():
         own = tuple(name for name in lengths if name in constraint.schedule)
         shares = [Poly.variable(name) for name in constraint.schedule]
-        if own:
+        if constraint.storage_degree > 1:
+            powers = range(1 if own else 0, constraint.storage_degree + 1)
+            options.append([shares[0] ** power for power in powers])
+        elif own:
             options.append([Poly.monomial(set(own))])
             if len(shares) > 1 and only_means and len(own) == len(lengths) == 2 and own[0] == own[1]:
                 options[-1].append(Poly.monomial(own))

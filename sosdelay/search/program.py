@@ -43,7 +43,7 @@ class DissipationProgram:
 
     def __init__(self, relaxed: Relaxed, layout: Layout, solver: str, clock: Clock) -> None:
         self.relaxed, self.storage = relaxed, ZERO
-        self.problem, self.search, self.clock = Problem(layout), Search(solver, clock), clock
+        self.problem, self.search, self.clock = Problem(layout, clock), Search(solver, clock), clock
         self.weights: dict[str, Matrix] = {}
         self.degrees: dict[str, dict[str, int]] = {}
         self.obstacle = ""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sosdelay.iqc.multipliers import Multiplier
 from sosdelay.poly import Bound, Q
@@ -47,6 +47,8 @@ class Task:
     degree: int | None
     solver: str
     gain_is_the_aim: bool = False
+    fixed: Box = field(default_factory=dict)
+    """The delays that a search over delays holds in these intervals."""
 
     @property
     def is_auto(self) -> bool:
@@ -54,8 +56,8 @@ class Task:
         return self.ball is not None and self.ball.radius == VANISHING
 
     def box(self, lower: Q, upper: Bound) -> Box:
-        """The same interval for every delay."""
-        return {delay.name: (lower, upper) for delay in self.plant.delays}
+        """The same interval for every delay that is not fixed."""
+        return {delay.name: self.fixed.get(delay.name, (lower, upper)) for delay in self.plant.delays}
 
 
 def spans(box: Box) -> Spans:

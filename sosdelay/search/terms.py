@@ -48,7 +48,7 @@ def terms_to_enclose(plant: Plant, enclosing: Enclosing) -> list[Poly]:
         first = column[min(column)]
         directions[frozenset((place, c / first) for place, c in column.items())].append(Poly({core: first}))
 
-    terms = []
+    terms: list[Poly] = []
     for monomials in directions.values():
         by_forms: dict[object, list[Poly]] = defaultdict(list)
         for group in _linked(monomials, lambda m: (m.variables & functions) or (m.variables & plant.signals)):

@@ -81,6 +81,8 @@ class Constraint:
     """New variables that stay in an interval, such as the delay itself."""
     schedule: dict[str, Poly] = field(default_factory=dict)
     """The variables, other than states, that a storage function may hold, and their derivatives."""
+    storage_degree: int = 1
+    """The degree that a search should give the storage function in the one variable of ``schedule``."""
     relations: dict[str, Poly] = field(default_factory=dict)
     """Variables that equal a polynomial in the others at all times."""
     lemmas: dict[str, Poly] = field(default_factory=dict)

@@ -1,0 +1,46 @@
+"""One step of the default ladder, and the multipliers that it puts on each kind of delay."""
+
+from dataclasses import dataclass
+
+from sosdelay.iqc.multipliers import LAG_POLE
+from sosdelay.poly.numbers import short
+from sosdelay.proof.constraints.base import Rule
+from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
+from sosdelay.proof.constraints.lag import LagRule
+from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.loop import Channel
+
+
+@dataclass(frozen=True)
+class Rung:
+    order: int
+    degree: int = 2
+    lags: tuple[int, ...] = ()
+    rich: bool = False
+    """Whether the storage function has its whole degree in the means too."""
+    parameter_degree: int = 1
+    any_rate: bool = False
+    """Whether to ignore the bound on a varying delay's rate."""
+    derivative: bool = True
+    slope_poles: tuple[float, ...] | None = None
+    """Of the Zames-Falb multipliers, in units of one over the time scale; ``None`` for sectors alone."""
+
+
+def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
+    ignores_rate = rung.any_rate and not channel.delay.is_constant
+    window = WirtingerRule(rung.order) if ignores_rate else LegendreRule(rung.order, rung.derivative)
+    lags = [LagRule(short(LAG_POLE / (time_scale * slowness))) for slowness in rung.lags]
+    nonlinear = max(signal.degree(channel.coordinates) for signal in channel.u) > 1
+    return (window, *lags, *(unbounded_multipliers(channel, rung, time_scale) if nonlinear else ()))
+
+
+def unbounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tuple[Rule, ...]:
+    """For a delay with no upper bound: its energy, and that of its monomials as far as the degrees need."""
+    if channel.delay.energy_gain is None:
+        return ()
+    energy = Pi1Rule if channel.delay.is_constant else Pi4Rule
+    degree = max(rung.degree // 2, *(signal.degree(channel.coordinates) for signal in channel.u))
+    multipliers: list[Rule] = [energy()]
+    if degree > 1:
+        multipliers.append(energy(min(degree, 6)))
+    return tuple(multipliers)
