@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, TypeAlias, TypeVar
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import Names, Poly, Q, decimal
+from sosdelay.poly import ZERO, Names, Poly, Q, decimal
 from sosdelay.poly.interval import precision
 from sosdelay.proof.constraints.base import Constraint, Port, Reach, Scope, Window
 from sosdelay.proof.constraints.energy import Pi4Rule
@@ -193,6 +193,12 @@ class KnownSector(SectorBound):
     @property
     def steepness(self) -> tuple[Q, Q] | None:
         return self.slope_bounds
+
+    def constraint(self, port: Port, scope: Scope) -> Constraint:
+        # The sector holds at each instant, so in a region it may have a polynomial multiplier as well.
+        (v,), (u,) = port.v, port.u
+        outside = (u - v * self.lower) * (u - v * self.upper)
+        return replace(super().constraint(port, scope), reach=Reach([(outside, ZERO)]))
 
 
 @dataclass(frozen=True)

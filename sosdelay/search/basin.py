@@ -1,5 +1,7 @@
 """The search for the largest bound on histories, over methods and radii."""
 
+from dataclasses import replace
+
 from sosdelay.poly import Q, round_down
 from sosdelay.proof.record import Box
 from sosdelay.search.covering import cover
@@ -10,10 +12,11 @@ from sosdelay.search.strategy import methods
 from sosdelay.search.task import Ball
 
 _DEPTH = 2  # An interval of delays is cut into at most 2**_DEPTH pieces.
-_FINER = Q(103, 100)  # A history bound is resolved to this ratio.
-# The best radius is a little below the widest that works. A richer method can use a wider one.
-_SHRINKING = [Q(1), *[Q(17, 20)] * 5]
-_GROWING = [Q(1), *[Q(23, 20)] * 5]
+_FINER = Q(102, 100)  # A history bound is resolved to this ratio.
+_WIDEST = 1.3  # The widest radius that works is only a first guess at the best, so it is found roughly.
+_STRIDES = (Q(6, 5), Q(11, 10), Q(26, 25))  # Ratios by which the radius moves, while that raises the bound.
+_MOST_STRIDES = 6
+_FEW_BLOCKS, _SMALL_BLOCK = 16, 7  # With these, a quartic storage function takes a fifth of a second a solve.
 
 
 class Basin:
@@ -25,10 +28,20 @@ class Basin:
         self.radius = self._given.radius if self._given else prover.natural_radius
         self.start = Q(0)
         self.best: list[Found] = []
+        self._cheapest: list[Found] = []
 
     def run(self) -> None:
         for method in methods(self.prover, self.box, self._gap, Ball(self.radius)):
             self._improve(method)
+        if self._suits_a_quartic():
+            self._improve(replace(self._cheapest[0].method, degree=4, mean_degree=4))
+
+    def _suits_a_quartic(self) -> bool:
+        """Whether the first proof was a small one with sectors, which a level set of another shape can better."""
+        if not self._cheapest or self.prover.task.degree is not None or not self.prover.task.plant.functions:
+            return False
+        program = self._cheapest[0].program
+        return len(self._cheapest) == 1 and len(program.sizes) <= _FEW_BLOCKS and max(program.sizes) <= _SMALL_BLOCK
 
     def _gap(self) -> float | None:
         """There is no witness. The share of the ball that the histories leave stands in, at a tenth."""
@@ -41,17 +54,23 @@ class Basin:
         if self._given:
             self._raise_start(method, self.radius)
         elif self.best:
-            self._climb(method, _GROWING)
-        elif radius := widest(lambda r: bool(self._cover(method, Ball(r))), self.radius, 1.1):
-            self.radius = radius
-            self._climb(method, _SHRINKING)
+            if self._raise_start(method, self.radius) or self._raise_start(method, self.radius * _STRIDES[1]):
+                self._climb(method)
+        elif radius := widest(lambda r: bool(self._cover(method, Ball(r))), self.radius, _WIDEST):
+            self.radius, self._cheapest = radius, self._cover(method, Ball(radius)) or []
+            self._raise_start(method, radius)
+            self._climb(method)
 
-    def _climb(self, method: Method, factors: list[Q]) -> None:
-        for factor in factors:
-            if not self._raise_start(method, round_down(self.radius * factor, 3)) and factor != 1:
-                return
+    def _climb(self, method: Method) -> None:
+        for stride in _STRIDES:
+            for factor in (1 / stride, stride):
+                for _ in range(_MOST_STRIDES):
+                    if not self._raise_start(method, self.radius * factor):
+                        break
 
     def _raise_start(self, method: Method, radius: Q) -> bool:
+        radius = radius if self._given else round_down(radius, 3)
+
         def attempt(start: Q) -> list[Found] | None:
             if found := self._cover(method, Ball(radius, start)):
                 self.start, self.radius, self.best = start, radius, found
