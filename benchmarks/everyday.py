@@ -1,0 +1,104 @@
+"""Everyday problems for the default search. They use only the interface that every release has."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+import sosdelay as sd
+
+x, y, z, w = sp.symbols("x y z w")
+D = sd.Delay("tau")
+
+
+def four_parameters(count=4):
+    """With a count of two, the last two parameters are zero."""
+    symbols = sp.symbols("a b c e")[:count]
+    a, b, c, e = (*symbols, 0, 0)[:4]
+    dynamics = {
+        x: (-2 + 1.6 * a) * x + (-1 + 0.1 * c) * D(x),
+        y: (-0.9 + 0.05 * b) * y - D(x) + (-1 + 0.3 * e) * D(y),
+    }
+    return sd.System(dynamics, parameters={each: sd.Range(-1, 1, rate=0) for each in symbols})
+
+
+def many_delays(count):
+    return sd.System({x: -sum(sd.Delay(f"tau{k}")(x) for k in range(count)) / count})
+
+
+def smith():
+    m, n, i = sp.symbols("m n i")
+    error = n - y - m
+    u = 1.8 * error + 4 * i
+    return sd.System({y: -y + sd.Delay("a")(u), m: -m + u, n: -n + sd.Delay("b")(u), i: error})
+
+
+def ring(count):
+    """Lotka-Volterra species on a ring. The first limits itself after a delay."""
+    v = sp.symbols(f"x1:{count + 1}")
+    own = [D(v[0]), *v[1:]]
+    return sd.System(
+        {v[k]: (1 + v[k]) * (-own[k] + v[k - 1] / 4 - v[(k + 1) % count] / 5) for k in range(count)}
+    )
+
+
+def thin_sector():
+    return sd.System({x: -x + D(-2 * x + x**2 / 2 - x**3 / 20 + sd.Sector(-1e-7, 1e-7)(x))})
+
+
+def quintic():
+    return sd.System({x: -x - 2 * D(x - x**3 / 3 + 2 * x**5 / 15)})
+
+
+def cubic_coupling():
+    return sd.System({x: -x - (x - y) ** 3 - 2 * D(x), y: -y + (x - y) ** 3})
+
+
+def two_masses():
+    spring = (x - z) + (x - z) ** 3
+    return sd.System({x: y, y: -x - y - spring - D(x) / 2, z: w, w: -z - w + spring})
+
+
+def rigid_body():
+    return sd.System({x: y * z - D(x), y: -2 * x * z - D(y), z: x * y - D(z)})
+
+
+def consensus(agents):
+    """Agents on a ring, as differences from the last one."""
+    shift = np.roll(np.eye(agents, dtype=int), 1, 0)
+    laplacian = 2 * np.eye(agents, dtype=int) - shift - shift.T
+    return sd.System.linear(np.zeros((agents - 1,) * 2), laplacian[-1:, :-1] - laplacian[:-1, :-1])
+
+
+def dense_linear(states, seed=0):
+    A = np.random.default_rng(seed).normal(size=(states, states)) / math.sqrt(states) - 1.5 * np.eye(states)
+    delayed = np.zeros((states, states))
+    delayed[0, 0] = -4
+    return sd.System.linear(A.round(3), delayed)
+
+
+class Job(NamedTuple):
+    system: Callable[[], sd.System]
+    radius: float | None = None
+    delay: float | None = None
+    """The delay to certify. Without one, the job is to find the margin."""
+
+
+JOBS = {
+    "nonlinear loop": Job(lambda: sd.problems.load("nonlinear-loop")),
+    "two parameters": Job(partial(four_parameters, 2)),
+    "four parameters": Job(four_parameters),
+    "12 delays": Job(partial(many_delays, 12)),
+    "Smith predictor": Job(smith, delay=8),
+    "thin sector": Job(thin_sector, 0.01),
+    "quintic": Job(quintic, 0.3),
+    "rigid body": Job(rigid_body, 0.1),
+    "cubic coupling": Job(cubic_coupling),
+    "two masses": Job(two_masses),
+    **{f"ring of {n}": Job(partial(ring, n), 0.05) for n in (5, 12, 50)},
+    **{f"consensus of {n}": Job(partial(consensus, n)) for n in (4, 10, 20, 40)},
+    **{f"dense linear of {n}": Job(partial(dense_linear, n)) for n in (10, 30, 100)},
+}
