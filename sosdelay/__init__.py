@@ -20,7 +20,7 @@ if _typing.TYPE_CHECKING:
     from sosdelay.analysis.windows import stable_windows
     from sosdelay.certificate.certificate import Certificate
     from sosdelay.iqc.multipliers import Multiplier
-    from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector
+    from sosdelay.model.operators import Delay, Grid, Hold, NormBounded, Range, Sector
     from sosdelay.model.system import System
     from sosdelay.simulation.simulate import Trajectory, simulate
     from sosdelay.witness import exact_gain, exact_margin
@@ -34,6 +34,7 @@ __all__ = [
     "DelaySpec",
     "GainResult",
     "Grid",
+    "Hold",
     "MarginResult",
     "ModelError",
     "Multiplier",
@@ -86,7 +87,7 @@ if not _typing.TYPE_CHECKING:
             "analysis.windows": ["stable_windows"],
             "certificate.certificate": ["Certificate"],
             "iqc.multipliers": ["Multiplier"],
-            "model.operators": ["Delay", "Grid", "NormBounded", "Range", "Sector"],
+            "model.operators": ["Delay", "Grid", "Hold", "NormBounded", "Range", "Sector"],
             "model.system": ["System"],
             "simulation.simulate": ["Trajectory", "simulate"],
             "witness": ["exact_gain", "exact_margin"],

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
+from sosdelay.model.reduction import ignored, is_conserved
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.search.prover import Prover
+from sosdelay.witness import has_root_at_zero
 
 
 def nothing_found(prover: Prover, box: Box) -> str:
@@ -15,6 +17,11 @@ def nothing_found(prover: Prover, box: Box) -> str:
     why = (
         prover.obstacle.lstrip("; ") or "no Lyapunov-Krasovskii functional of the forms that were tried fits"
     )
+    if not task.plant.is_linear and has_root_at_zero(task.plant):
+        return (
+            f"no certificate was found: {why}. The linearisation has a root at zero for every delay, so stability "
+            "would have to come from the nonlinear terms alone, and a smaller radius does not help"
+        )
     advice = []
     if task.given or task.degree:
         advice.append("leave out multipliers and degree")
@@ -30,6 +37,22 @@ def nothing_found(prover: Prover, box: Box) -> str:
     if not advice and (task.plant.parameters or task.plant.uncertainties):
         advice.append("narrow the ranges, rates and sectors: the proof fails even with no delay")
     return f"no certificate was found: {why}" + (f". To go on, {'; or '.join(advice)}" if advice else "")
+
+
+def no_isolated_equilibrium(plant: Plant) -> str:
+    """Why the plant cannot return to one point, if its structure shows that."""
+    still, cause = plant.unforced(), "a root stays at zero for every delay, as"
+    if not has_root_at_zero(still):
+        return ""
+    if ignored(plant):
+        return f"{cause} the dynamics ignore a direction of the state. Analyse system.reduced(), which removes it"
+    if ignored(still):
+        return (
+            f"{cause} only the outputs see a direction of the state. Leave them out, and use system.reduced()"
+        )
+    if is_conserved(still):
+        return f"{cause} a combination of the states is conserved. Use that total to eliminate one state"
+    return ""
 
 
 def endless_gain(plant: Plant, box: Box) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-from sosdelay.analysis.options import Options, tolerance
+from sosdelay.analysis.options import FixedDelays, Options, tolerance
 from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import MarginResult
 from sosdelay.errors import ModelError
@@ -32,6 +32,7 @@ def delay_margin(
     bounds: Sequence[Number] | None = None,
     tol: Number = 1e-3,
     finite_gain: bool | None = None,
+    fixed: FixedDelays | None = None,
     **options: Unpack[Options],
 ) -> MarginResult:
     """The largest h found such that the system is stable for every delay in [0, h].
@@ -47,6 +48,8 @@ def delay_margin(
         The relative resolution of the bisection.
     finite_gain : bool, optional
         Whether stability includes a finite L2 gain. By default it does if there are inputs and outputs.
+    fixed : dict, optional
+        Delays to hold at a number or in a pair (lower, upper), by `Delay` or name. The search is over the others.
     **options
         ``multipliers``, ``degree``, ``radius``, ``solver``, ``progress`` and ``time_limit``.
 
@@ -63,7 +66,9 @@ def delay_margin(
     proved 1.57 1.5708
     """
     resolution, (guess, cap) = tolerance(tol), _bounds(bounds)
-    return ask(system, finite_gain, options).answer(partial(_margin, tol=resolution, guess=guess, cap=cap))
+    return ask(system, finite_gain, options, fixed=fixed).answer(
+        partial(_margin, tol=resolution, guess=guess, cap=cap)
+    )
 
 
 def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginResult:
@@ -80,10 +85,11 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
     target = min((limit for limit in limits if limit), default=None)
     frontier = Frontier(prover, Q(0), target, tol, guess if target is None or guess < target else None)
     claims: Claims = []
+    free = [channel for channel in prover.loop.channels if channel.delay.name not in task.fixed]
     with question.journal.searching():
-        if not (witness or (task.ball and prover.loop.channels)):
+        if not (witness or (task.ball and free)):
             claims = _independence(prover)
-        if not claims and prover.loop.channels:
+        if not claims and free:
             frontier.run()
     claims = claims or [(task.box(Q(0), delay), founds) for delay, founds in frontier.claims()]
     if task.is_auto:
@@ -91,7 +97,7 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
     verdict = _first_accepted(question, claims)
     result = question.result(MarginResult, verdict)
     if verdict.record:
-        delays = verdict.record.claim.delays
+        delays = {name: ends for name, ends in verdict.record.claim.delays.items() if name not in task.fixed}
         result = replace(result, margin=longest(delays) if delays else math.inf)
     return other_side(result)
 

@@ -25,6 +25,8 @@ from sosdelay.search.task import Ball, Task
 DelaySpec: TypeAlias = Number | Sequence[Number] | Keyed[Number | Sequence[Number]]
 """A delay, a pair (lower, upper), or a dict from each `Delay` or its name to either."""
 
+FixedDelays: TypeAlias = Keyed[Number | Sequence[Number]]
+
 MultiplierList: TypeAlias = MultiplierSpec | Iterable[MultiplierSpec]
 MultiplierChoice: TypeAlias = MultiplierList | Keyed[MultiplierList]
 
@@ -113,6 +115,23 @@ def delay_box(plant: Plant, delay: DelaySpec) -> Box:
     if given.keys() != set(names):
         raise ModelError(f"delay names {list(given)}, and the system's delays are {names}; give each a value")
     return {each.name: _interval(each, given[each.name]) for each in plant.delays}
+
+
+def fixed_box(plant: Plant, fixed: FixedDelays | None) -> Box:
+    """The delays that a search over delays leaves where they are."""
+    if fixed is None:
+        return {}
+    delays = {delay.name: delay for delay in plant.delays}
+    if not isinstance(fixed, Mapping):
+        raise ModelError(
+            f"fixed is {fixed!r}; give a dict from some of the delays {list(delays)} to their values"
+        )
+    given = {key.name if isinstance(key, Delay) else key: value for key, value in fixed.items()}
+    if given and not given.keys() < delays.keys():
+        raise ModelError(
+            f"fixed names {list(given)}, and the system's delays are {list(delays)}; fix some, and not all"
+        )
+    return {name: _interval(delays[name], value) for name, value in given.items()}
 
 
 def _interval(delay: DelayLine, value: object) -> tuple[Q, Bound]:

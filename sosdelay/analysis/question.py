@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from sosdelay.analysis.advice import endless_gain, nothing_found, other_choices
-from sosdelay.analysis.options import Options, read_journal, read_task
+from sosdelay.analysis.advice import endless_gain, no_isolated_equilibrium, nothing_found, other_choices
+from sosdelay.analysis.options import FixedDelays, Options, fixed_box, read_journal, read_task
 from sosdelay.analysis.results import Result
 from sosdelay.certificate.certificate import Certificate
 from sosdelay.clock import OutOfTime
+from sosdelay.errors import ModelError
 from sosdelay.model.system import System, handles_of
 from sosdelay.poly import Number, Q
 from sosdelay.proof.record import Box
@@ -20,7 +22,7 @@ from sosdelay.search.journal import Journal
 from sosdelay.search.ladder import check_given
 from sosdelay.search.prover import Prover
 from sosdelay.search.sectors import VANISHING
-from sosdelay.search.task import Ball, Task
+from sosdelay.search.task import Ball, Task, longest
 from sosdelay.status import Status
 from sosdelay.witness import Witness
 
@@ -67,17 +69,21 @@ class Question:
         task = self.task
         if task.ball or task.given or task.degree:
             return
+        is_bounded = longest(task.fixed) < math.inf
         local, without_gain = Ball(VANISHING), replace(task, with_gain=False)
         stages = [without_gain] if task.with_gain else []
-        if not task.plant.is_linear:
+        if not task.plant.is_linear and is_bounded:
             # To someone who asks for the gain, a local one says more than stability alone.
             stages.insert(0 if task.gain_is_the_aim else len(stages), replace(task, ball=local))
-        if task.with_gain and not task.plant.unforced().is_linear:
+        if task.with_gain and not task.plant.unforced().is_linear and is_bounded:
             stages.append(replace(without_gain, ball=local))
         yield from stages
 
     def refutation(self, kind: type[R], box: Box) -> R | None:
         """A result that says why the claim is false, where that is seen at once."""
+        # For a linear plant a root at zero is a witness, and the search does not get this far.
+        if not self.task.plant.is_linear and (reason := no_isolated_equilibrium(self.task.plant)):
+            return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
         if not self.task.ball and (counterexample := self.evidence.other_equilibrium(box)):
             reason = f"it is not globally stable: {counterexample}. Pass radius='auto' for a local claim"
             return replace(
@@ -112,7 +118,9 @@ class Question:
 
     def unstable(self, kind: type[R], witness: Witness) -> R:
         reason = witness.text
-        if not handles_of(self.system).point and witness.value == 0:
+        if self.task.plant.is_linear and (cause := no_isolated_equilibrium(self.task.plant)):
+            reason += f"; {cause}"
+        elif not handles_of(self.system).point and witness.value == 0:
             reason += other_choices(self.evidence.other_equilibria)
         return self.result(kind, Verdict(Status.UNSTABLE, reason), witness)
 
@@ -123,8 +131,12 @@ def ask(
     options: Options,
     energy: Number | None = None,
     gain_is_the_aim: bool = False,
+    fixed: FixedDelays | None = None,
 ) -> Question:
-    task = replace(read_task(system, finite_gain, options, energy), gain_is_the_aim=gain_is_the_aim)
+    task = read_task(system, finite_gain, options, energy)
+    task = replace(task, gain_is_the_aim=gain_is_the_aim, fixed=fixed_box(task.plant, fixed))
+    if task.ball and longest(task.fixed) == math.inf:
+        raise ModelError("a bound on histories shrinks as the delay grows; fix it at a finite value")
     question = Question(system, task, read_journal(options), Evidence(task))
     check_given(question.prover.loop, task)
     return question

@@ -11,7 +11,7 @@ from typing import TypeVar, Unpack
 from sosdelay import solvers
 from sosdelay.analysis.gain import gain_at, l2_gain
 from sosdelay.analysis.margin import delay_margin
-from sosdelay.analysis.options import DelaySpec, Options, check_keywords, delay_box
+from sosdelay.analysis.options import DelaySpec, FixedDelays, Options, check_keywords, delay_box
 from sosdelay.analysis.question import ask
 from sosdelay.analysis.results import GainResult, MarginResult, Result
 from sosdelay.errors import ModelError
@@ -70,6 +70,7 @@ def margin_chart(
     bounds: Sequence[Number] | None = None,
     tol: Number = 1e-3,
     finite_gain: bool | None = None,
+    fixed: FixedDelays | None = None,
     **options: Unpack[Options],
 ) -> list[MarginResult]:
     """`delay_margin` of ``make_system(value)`` for each of ``values``, with the same options.
@@ -97,7 +98,13 @@ def margin_chart(
 
     def start(value: T) -> Callable[[], MarginResult]:
         job = partial(
-            delay_margin, make_system(value), bounds=bounds, tol=tol, finite_gain=finite_gain, **options
+            delay_margin,
+            make_system(value),
+            bounds=bounds,
+            tol=tol,
+            finite_gain=finite_gain,
+            fixed=fixed,
+            **options,
         )
         return job if executor is None else executor.submit(job).result
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-from sosdelay.analysis.options import Options, tolerance
+from sosdelay.analysis.options import FixedDelays, Options, tolerance
 from sosdelay.analysis.question import Question, ask
 from sosdelay.analysis.results import WindowsResult
 from sosdelay.errors import ModelError
@@ -25,12 +25,13 @@ def stable_windows(
     *,
     tol: Number = 1e-3,
     finite_gain: bool | None = None,
+    fixed: FixedDelays | None = None,
     **options: Unpack[Options],
 ) -> WindowsResult:
-    """The intervals within [0, ``max_delay``] in which a system with one constant delay is stable.
+    """The intervals within [0, ``max_delay``] in which a system is stable, for one constant delay.
 
-    Unlike `delay_margin`, this also finds those that do not start at zero. ``tol``, ``finite_gain``
-    and the options are as there.
+    Unlike `delay_margin`, this also finds those that do not start at zero. ``tol``, ``finite_gain``,
+    ``fixed`` and the options are as there.
 
     Returns
     -------
@@ -38,13 +39,18 @@ def stable_windows(
         Its ``windows`` are proved, each by one of its ``certificates``.
     """
     resolution, cap = tolerance(tol), positive(max_delay, "max_delay")
-    return ask(system, finite_gain, options).answer(partial(_windows, cap=cap, resolution=resolution))
+    return ask(system, finite_gain, options, fixed=fixed).answer(
+        partial(_windows, cap=cap, resolution=resolution)
+    )
 
 
 def _windows(question: Question, cap: Q, resolution: float) -> WindowsResult:
     task, prover = question.task, question.prover
-    if len(prover.loop.channels) != 1 or not all(delay.is_constant for delay in task.plant.delays):
-        raise ModelError("stable_windows needs exactly one delay, and a constant one; use delay_margin")
+    free = [channel.delay for channel in prover.loop.channels if channel.delay.name not in task.fixed]
+    if len(free) != 1 or not free[0].is_constant:
+        raise ModelError(
+            "stable_windows needs exactly one delay, and a constant one; hold others with fixed=, or use delay_margin"
+        )
     candidates = tuple(question.evidence.windows(float(cap)))
     if not candidates and (witness := question.evidence.instability(task.box(Q(0), cap))):
         return question.unstable(WindowsResult, witness)
@@ -77,7 +83,9 @@ def _windows(question: Question, cap: Q, resolution: float) -> WindowsResult:
     else:
         verdicts = [conclude(prover, task.box(*ends), founds) for ends, founds in claims]
     if any(verdicts):
-        result = _joined([question.result(WindowsResult, verdict) for verdict in verdicts if verdict])
+        result = _joined(
+            [question.result(WindowsResult, verdict) for verdict in verdicts if verdict], free[0].name
+        )
     else:
         failure = verdicts[0] if verdicts else question.nothing_found(task.box(Q(0), Q(0)))
         result = question.result(WindowsResult, failure)
@@ -106,11 +114,11 @@ def _narrowed(ends: tuple[Q, Q], cap: Q) -> tuple[Q, Q]:
     return round_up(lower + min(reserve, lower / 100)), upper if upper == cap else round_down(upper - reserve)
 
 
-def _joined(parts: list[WindowsResult]) -> WindowsResult:
+def _joined(parts: list[WindowsResult], delay: str) -> WindowsResult:
     """Several checked claims as one result, which is as weak as its weakest part."""
     assumptions = tuple(dict.fromkeys(sentence for part in parts for sentence in part.assumptions))
     certificates = tuple(part.certificate for part in parts if part.certificate)
-    intervals = (next(iter(certificate.claim.delays.values())) for certificate in certificates)
+    intervals = (certificate.claim.delays[delay] for certificate in certificates)
     return replace(
         parts[0],
         status=Status.CONDITIONAL if assumptions else Status.PROVED,

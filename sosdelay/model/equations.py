@@ -31,9 +31,25 @@ def equations(plant: Plant, whole: bool = False) -> Table:
     rows = derivatives + outputs
     rows += [(labels[u.name], f"= {u} of {text(u.argument)}") for u in plant.uncertainties]
     rows += [(name, f"= {formula}") for name, formula in labels.definitions.items()]
+    rows += [(labels[signal.name], f"= {text(signal.argument)}") for signal in plant.algebraic]
+    for each in plant.integrals:
+        weight = Poly({("age",) * power: c for power, c in enumerate(each.weight)})
+        weighted = "" if weight == ONE else f", weighted by {weight}"
+        rows.append(
+            (
+                labels[each.name],
+                f"= the integral of {text(each.argument)} over the last {quoted(each.delay.name)}{weighted}",
+            )
+        )
     if plant.inputs:
         rows.append(("inputs", ", ".join(labels[name] for name in plant.inputs)))
-    rows += [(quoted(delay.name), f"a delay, {delay.movement}") for delay in plant.delays]
+    rows += [
+        (
+            quoted(delay.name),
+            "the longest time between samples" if delay.is_hold else f"a delay, {delay.movement}",
+        )
+        for delay in plant.delays
+    ]
     for name, parameter in plant.parameters.items():
         points = ", ".join(decimal(point, "EXACT") for point in parameter.points)
         where = f"on the grid {points}" if parameter.is_grid else f"in [{points}]"

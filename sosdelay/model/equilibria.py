@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 
@@ -37,7 +36,7 @@ def located(plant: Plant, guess: Mapping[str, sp.Expr]) -> Plant:
         name: exact(x if x.is_Number else x.evalf(_DIGITS), f"the equilibrium of {name}")
         for name, x in guess.items()
     }
-    as_given = replace(plant, equilibrium=tuple(numbers.get(name, Q(0)) for name in plant.states))
+    as_given = plant.moved_to({name: numbers.get(name, Q(0)) for name in plant.point}, {})
     try:
         check_equilibrium(as_given)
         return as_given
@@ -90,9 +89,7 @@ def _refuse(
             "value and sweep it with margin_chart, or write the model in deviations from the equilibrium"
         )
     if unsettled := equations.unsettled(point):
-        raise ModelError(
-            f"the argument of {unsettled} is not zero at the equilibrium, {where}; subtract its value there"
-        )
+        raise ModelError(f"{unsettled} is not zero at the equilibrium, {where}; subtract its value there")
     raise kind(
         f"{failure}. The one near {where} is degenerate or not isolated, so it cannot be pinned down; give it "
         "exactly, with fractions, or remove the state that a conserved quantity makes redundant"
@@ -127,15 +124,15 @@ def _candidates(plant: Plant, equations: Calculation, point: np.ndarray) -> Iter
         is_exact = [abs(x - s) <= _TOLERANCE * (abs(s) or scale) for x, s in zip(refined, simple)]
         centre = tuple(s if holds else x for x, s, holds in zip(refined, simple, is_exact))
         widths = {
-            name: middle_of(_TOLERANCE * (abs(x) or scale), digits=1) for name, x in zip(plant.states, centre)
+            name: middle_of(_TOLERANCE * (abs(x) or scale), digits=1) for name, x in zip(plant.point, centre)
         }
         inexact = {name: w for (name, w), holds in zip(widths.items(), is_exact) if not holds}
-        yield replace(plant, equilibrium=centre, tolerances=inexact)
-        yield replace(plant, equilibrium=centre, tolerances=widths)
+        yield plant.moved_to(dict(zip(plant.point, centre)), inexact)
+        yield plant.moved_to(dict(zip(plant.point, centre)), widths)
     for largest in (1, 100, 10_000):
         simple = [_simplest(x, largest) for x in rough]
         if all(abs(float(x - s)) <= 1e-3 * max(size, 1) for x, s in zip(rough, simple)):
-            yield replace(plant, equilibrium=tuple(simple), tolerances={})
+            yield plant.moved_to(dict(zip(plant.point, simple)), {})
 
 
 def _simplest(value: Q, largest: int) -> Q:
@@ -150,10 +147,10 @@ def _refined(plant: Plant, equations: Calculation, point: list[Q]) -> list[Q] | 
         for _ in range(_REFINEMENTS):
             try:
                 values = equations.extended(
-                    {n: Interval.of(x) for n, x in (*zip(plant.states, point), *middles.items())}
+                    {n: Interval.of(x) for n, x in (*zip(plant.point, point), *middles.items())}
                 )
                 slopes = [
-                    [slope.ball().mid() for slope in equations.slopes(values, name)] for name in plant.states
+                    [slope.ball().mid() for slope in equations.slopes(values, name)] for name in plant.point
                 ]
                 residual = arb_mat([[over(f, values).ball().mid()] for f in equations.polys])
                 step = arb_mat(slopes).transpose().solve(residual)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import sympy as sp
 
 from sosdelay.model.handles import Handles
+from sosdelay.model.operators import Kernel
 from sosdelay.model.terms import as_sympy
 from sosdelay.poly import Poly
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.operators import Uncertainty
+from sosdelay.proof.operators import AlgebraicSignal, Uncertainty, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
 from sosdelay.symbolic import to_sympy
@@ -34,3 +35,9 @@ class Expressions:
 
     def function(self, kind: Elementary, arguments: Sequence[sp.Expr]) -> sp.Expr:
         return as_sympy(kind, list(arguments))
+
+    def signal(self, operator: AlgebraicSignal) -> sp.Expr:
+        return self.of(operator.argument)  # A neutral signal has a symbol, and so never comes here.
+
+    def integral(self, operator: WindowIntegral) -> sp.Expr:
+        return Kernel(self._handles.delays[operator.delay.name], operator.weight)(self.of(operator.argument))

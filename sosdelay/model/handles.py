@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from sosdelay.model.operators import Delay, Grid, NormBounded, Range, Sector, Unknown
+from sosdelay.model.operators import Delay, Grid, Hold, NormBounded, Range, Sector, Unknown
 from sosdelay.poly import Bound, Number
+from sosdelay.proof.neutral import Feedback
 from sosdelay.proof.operators import Uncertainty
 from sosdelay.proof.plant import Plant
-from sosdelay.proof.timing import Parameter
+from sosdelay.proof.timing import DelayLine, Parameter
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class Handles:
         return Handles(
             {
                 name: self.symbols.get(name, sp.Symbol(name))
-                for name in (*plant.states, *plant.inputs, *plant.parameters)
+                for name in (*plant.states, *plant.inputs, *plant.parameters, *Feedback(plant).neutral)
             },
-            {d.name: self.delays.get(d.name) or Delay(d.name, _rate(d.rate)) for d in plant.delays},
+            {d.name: self.delays.get(d.name) or _delay(d) for d in plant.delays},
             {u.name: self.unknowns.get(u.name) or _unknown(u) for u in plant.uncertainties},
             {
                 name: self.ranges.get(name) or _range(parameter)
@@ -71,6 +72,10 @@ def _unpickled(
 
 def _rate(rate: Bound) -> Number:
     return math.inf if rate is None else rate
+
+
+def _delay(line: DelayLine) -> Delay:
+    return Hold(line.name) if line.is_hold else Delay(line.name, _rate(line.rate))
 
 
 def _unknown(uncertainty: Uncertainty) -> Unknown:

@@ -21,13 +21,13 @@ class RestEquations:
 
     def __init__(self, plant: Plant) -> None:
         rest = Rest(plant, {})
-        rows = [rest.of(derivative) for derivative in plant.dynamics]
+        rows, self._offsets = list(rest.balances().values()), rest.arguments()
         self._plant, self.calculation = plant, Calculation(rows, rest.table.functions)
-        self._evaluate = function_evaluator(rows, [*plant.states, *plant.ranges], rest.table.functions)
-        arguments = [rest.of(uncertainty.argument) for uncertainty in plant.uncertainties]
-        self._arguments = function_evaluator(arguments, [*plant.states, *plant.ranges], rest.table.functions)
+        names = [*plant.point, *plant.ranges]
+        self._evaluate = function_evaluator(rows, names, rest.table.functions)
+        self._arguments = function_evaluator(list(self._offsets.values()), names, rest.table.functions)
         self._middles = np.array([float(parameter.middle) for parameter in plant.ranges.values()])
-        self._scales = np.array([float(plant.scale(name)) for name in plant.states])
+        self._scales = np.array([float(plant.scale(name)) for name in plant.point])
 
     def anywhere(self) -> list[np.ndarray]:
         """The points that a seeded search finds, nearest to the origin first."""
@@ -38,8 +38,8 @@ class RestEquations:
 
     def near(self, guess: Mapping[str, float]) -> list[np.ndarray]:
         """The points that are reached from a guess, nearest to it first. It may leave states out."""
-        given = np.array([name in guess for name in self._plant.states])
-        centre = np.array([guess.get(name, 0.0) for name in self._plant.states])
+        given = np.array([name in guess for name in self._plant.point])
+        centre = np.array([guess.get(name, 0.0) for name in self._plant.point])
         others = self._starts()
         nudges = np.random.default_rng(0).uniform(0.95, 1.05, others.shape)
         starts = np.vstack([centre, np.where(given, centre * nudges, others)])
@@ -66,10 +66,10 @@ class RestEquations:
         return ""
 
     def unsettled(self, point: np.ndarray) -> str:
-        """An uncertainty whose argument is not zero at this point, if there is one."""
+        """An argument that should be zero at this point and is not, if there is one."""
         values = self._arguments(np.append(point, self._middles))
         limit = _CONVERGED * max(1, abs(point).max())
-        return next((str(u) for u, value in zip(self._plant.uncertainties, values) if abs(value) > limit), "")
+        return next((what for what, value in zip(self._offsets, values) if abs(value) > limit), "")
 
     def _starts(self) -> np.ndarray:
         n = len(self._scales)

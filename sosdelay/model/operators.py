@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Self
 from uuid import uuid4
@@ -16,6 +16,7 @@ from sosdelay.model.applied import Signal, apply
 from sosdelay.poly import Number, Poly, Q, exact, exact_bound
 from sosdelay.proof.operators import GainBound, SectorBound, Uncertainty
 from sosdelay.proof.timing import DelayLine, Parameter
+from sosdelay.symbolic import expression, from_sympy
 
 _STATE_DEPENDENT = "A delay cannot depend on the state; use Delay(rate=math.inf), and an interval that contains all its values"
 
@@ -83,11 +84,94 @@ class Delay(Handle):
     def _exact(self) -> DelayLine:
         return DelayLine(self.name, exact_bound(self.rate, f"the rate of delay {self.name}"))
 
+    def integral(
+        self, signal: Signal, weight: Callable[[sp.Symbol], sp.Expr] | sp.Expr | None = None
+    ) -> sp.Expr:
+        """A distributed delay: the integral of ``weight(age) * signal(t - age)``, for ages up to the delay.
+
+        Parameters
+        ----------
+        signal : expression
+            It must be zero at the equilibrium, or the equilibrium would move with the delay.
+        weight : callable or expression, optional
+            A polynomial function of the age, or a polynomial in one symbol that stands for it.
+
+        Returns
+        -------
+        sympy.Expr
+        """
+        return Kernel(self, _coefficients(weight))(signal)
+
     def _head(self) -> str:
         return f"delay[{self.name}]"
 
     def _latex_head(self) -> tuple[str, str]:
         return r"\mathcal{D}", self.name
+
+
+@dataclass(frozen=True)
+class Hold(Delay):
+    """A sample-and-hold: the value at the latest sample. Analyses treat its T as they treat a delay.
+
+    Samples are at most T apart, with any jitter, and the first is taken at time zero.
+
+    Parameters
+    ----------
+    name : str
+        What results and certificates call the longest time between samples.
+    """
+
+    name: str = "T"
+    rate: Number = field(default=math.inf, init=False, repr=False)
+
+    def _exact(self) -> DelayLine:
+        return DelayLine(self.name, None, is_hold=True)
+
+    def _head(self) -> str:
+        return f"hold[{self.name}]"
+
+    def _latex_head(self) -> tuple[str, str]:
+        return r"\mathcal{H}", self.name
+
+
+@dataclass(frozen=True)
+class Kernel(Handle):
+    """What `Delay.integral` applies."""
+
+    delay: Delay
+    weight: tuple[Q, ...]
+
+    def __post_init__(self) -> None:
+        if not self.delay._exact().is_constant:
+            raise ModelError(f"an integral is over {self.delay.name}, which varies; use a constant Delay")
+        object.__setattr__(self, "_token", f"{self.delay._token} {self.weight}")
+
+    def _text(self) -> str:
+        weight = Poly({("age",) * power: c for power, c in enumerate(self.weight)})
+        return self.delay.name if self.weight == (1,) else f"{self.delay.name}, {weight}"
+
+    def _head(self) -> str:
+        return f"integral[{self._text()}]"
+
+    def _latex_head(self) -> tuple[str, str]:
+        return r"\int", self._text()
+
+
+def _coefficients(weight: Callable[[sp.Symbol], sp.Expr] | sp.Expr | None) -> tuple[Q, ...]:
+    """Of a weight, lowest power first."""
+    age, what = sp.Dummy("age"), "the weight of an integral"
+    advice = "give a polynomial such as lambda age: 1 - age / 2; an exponential kernel is a first-order lag"
+    try:
+        given = weight(age) if callable(weight) and not isinstance(weight, sp.Expr) else weight
+        expr = expression(1 if given is None else given, what)
+        poly = from_sympy(expr, what, lambda node: Poly.variable("age") if node.is_Symbol else None)
+    except (TypeError, ModelError):
+        raise ModelError(
+            f"{what} is not a polynomial in the age, with rational coefficients; {advice}"
+        ) from None
+    if len(expr.free_symbols | (set() if given is weight else {age})) > 1:
+        raise ModelError(f"{what} is {expr}, which has symbols besides the age; multiply by them outside it")
+    return tuple(poly.terms.get(("age",) * power, Q(0)) for power in range(poly.degree() + 1))
 
 
 @dataclass(frozen=True)

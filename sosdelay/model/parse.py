@@ -8,8 +8,10 @@ from sosdelay.errors import ModelError
 from sosdelay.model.handles import Handles
 from sosdelay.model.operators import Grid, Range
 from sosdelay.model.reading import Reader
+from sosdelay.model.signals import without_loops
 from sosdelay.poly import Q, positive
 from sosdelay.proof.plant import Plant
+from sosdelay.proof.wellposed import checked
 from sosdelay.symbolic import entries, expression
 
 
@@ -65,7 +67,13 @@ def _coordinate(value: object, name: str) -> sp.Expr:
 
 
 def parse(
-    dynamics: object, inputs: object, outputs: object, parameters: object, equilibrium: object, scales: object
+    dynamics: object,
+    inputs: object,
+    outputs: object,
+    parameters: object,
+    equilibrium: object,
+    scales: object,
+    signals: object,
 ) -> tuple[Plant, Handles]:
     """The checked plant, whose equilibrium is still to be found, and the user's object for each name."""
     equations = [(_symbol(x, "state"), f) for x, f in _pairs(dynamics, "dynamics", "{x: -x}")]
@@ -81,10 +89,20 @@ def parse(
         for name, size in _by_state(scales, states, "scales").items()
     }
 
+    definitions = {
+        _symbol(v, "signal"): expression(value, f"the signal {v}")
+        for v, value in _pairs({} if signals is None else signals, "signals", "{v: x + delayed(v) / 2}")
+    }
     symbols = [*states, *input_symbols, *ranges]
-    reader = Reader(symbols, {rho.name: value._exact() for rho, value in ranges.items()})
+    if clashes := {symbol.name for symbol in symbols} & {v.name for v in definitions}:
+        raise ModelError(f"two variables are named {min(clashes)}; rename the signal")
+    symbols += definitions
+    reader = Reader(
+        symbols, {rho.name: value._exact() for rho, value in ranges.items()}, without_loops(definitions)
+    )
     derivatives, denominator = reader.clear([reader.read(f, f"the derivative of {x}") for x, f in equations])
     measured, output_denominator = reader.clear([reader.read(e, "an output") for e in entries(outputs)])
+    algebraic = reader.algebraic()
     plant = Plant(
         states=tuple(x.name for x in states),
         dynamics=derivatives,
@@ -100,9 +118,11 @@ def parse(
         denominator=denominator,
         output_denominator=output_denominator,
         functions=reader.table.functions,
+        algebraic=algebraic,
+        integrals=tuple(reader.integrals.values()),
         scales={name: size for name, size in sizes.items() if size != 1},
     )
-    return plant.checked(), Handles(
+    return checked(plant), Handles(
         {symbol.name: symbol for symbol in symbols},
         {delay.name: delay for delay in reader.delays.values()},
         reader.unknowns,

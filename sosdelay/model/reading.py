@@ -8,16 +8,19 @@ import sympy as sp
 
 from sosdelay.errors import ModelError
 from sosdelay.model.applied import Applied
-from sosdelay.model.operators import Delay, Sector, Unknown
+from sosdelay.model.operators import Delay, Hold, Kernel, Sector, Unknown
 from sosdelay.model.piecewise import clamped
+from sosdelay.model.signals import Definitions, neutral_signals
 from sosdelay.model.terms import ELEMENTARY, IN_OTHER_TERMS, complaint
 from sosdelay.poly import ONE, Names, Poly, Q, total
 from sosdelay.poly.interval import Undefined
 from sosdelay.poly.polynomial import MAX_DEGREE
 from sosdelay.proof.functions import MAX_EXPONENT, Elementary
-from sosdelay.proof.operators import Echo, FunctionTable, Uncertainty
+from sosdelay.proof.operators import AlgebraicSignal, Echo, FunctionTable, Uncertainty, WindowIntegral
 from sosdelay.proof.timing import Parameter
 from sosdelay.symbolic import expression, from_sympy
+
+MAX_NESTED_DELAYS = 24
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class _Place:
     """Where in the model a subexpression stands."""
 
     what: str
-    under: Delay | None = None
+    under: tuple[Delay, ...] = ()
+    """The delays that it passes through, the outermost first."""
     is_argument: bool = False
     """Inside a function or an uncertainty, where no common denominator can be taken out."""
 
@@ -33,7 +37,10 @@ class _Place:
 class Reader:
     """Expands expressions, pushing each delay down to the variables under it."""
 
-    def __init__(self, symbols: Sequence[sp.Symbol], parameters: dict[str, Parameter]) -> None:
+    def __init__(
+        self, symbols: Sequence[sp.Symbol], parameters: dict[str, Parameter], definitions: Definitions
+    ) -> None:
+        self.definitions, self.neutral = definitions, neutral_signals(definitions)
         self.symbols = set(symbols)
         self.parameters = parameters
         self.names = Names(symbol.name for symbol in symbols)
@@ -42,6 +49,8 @@ class Reader:
         self.echoes: set[Echo] = set()
         self.uncertainties: dict[tuple[str, Poly], Uncertainty] = {}
         self.unknowns: dict[str, Unknown] = {}
+        self.signals: dict[Poly, AlgebraicSignal] = {}  # those that the user did not name
+        self.integrals: dict[tuple[str, Poly], WindowIntegral] = {}
         self.reciprocals: dict[Poly, str] = {}  # stand-ins for 1 / polynomial, until `clear`
         # The middle of the range of each parameter, and of each of its echoes.
         self.centre = {name: parameter.middle for name, parameter in parameters.items()}
@@ -49,11 +58,23 @@ class Reader:
     def read(self, value: object, what: str) -> Poly:
         return self._read(expression(value, what), _Place(what))
 
+    def algebraic(self) -> tuple[AlgebraicSignal, ...]:
+        """The neutral signals, and those that reading has brought in."""
+        named = [
+            AlgebraicSignal(
+                v.name, self._read(self.definitions[v], _Place(f"the signal {v}", is_argument=True))
+            )
+            for v in self.neutral
+        ]
+        return (*named, *self.signals.values())
+
     def _read(self, expr: sp.Expr, place: _Place) -> Poly:
         return from_sympy(expr, place.what, partial(self._leaf, place))
 
     def _leaf(self, place: _Place, node: sp.Expr) -> Poly | None:
         """The polynomial of anything but a number, a sum or a product."""
+        if node in self.definitions and not (place.under and node in self.neutral):
+            return self._read(self.definitions[node], place)
         if node.is_Symbol:
             return self._variable(self._declared(node, place.what), place.under)
         if node.is_Number or node.is_Add or node.is_Mul or node in (sp.I, sp.zoo):
@@ -113,24 +134,49 @@ class Reader:
             "give it a value, or declare it under inputs= or parameters="
         )
 
-    def _variable(self, name: str, under: Delay | None) -> Poly:
-        if under is None or (name in self.parameters and self.parameters[name].is_constant):
+    def _variable(self, name: str, under: tuple[Delay, ...]) -> Poly:
+        if name in self.parameters and self.parameters[name].is_constant:
             return Poly.variable(name)
-        echo = Echo(name, under._exact())
-        self.echoes.add(echo)
-        if name in self.centre:
-            self.centre[echo.name] = self.centre[name]
-        return Poly.variable(echo.name)
+        if name in self.parameters and len(under) > 1:
+            raise ModelError(f"the parameter {name} varies, and is nested in two delays; take it out of one")
+        # Constant delays commute. In one fixed order, a(b(x)) and b(a(x)) are one variable.
+        for k, delay in enumerate(sorted(under, key=lambda each: (not isinstance(each, Hold), each.name))):
+            source = self._named(Poly.variable(name), f"{self._stem(name)}_past") if k else name
+            self.echoes.add(echo := Echo(source, delay._exact()))
+            if source in self.centre:
+                self.centre[echo.name] = self.centre[source]
+            name = echo.name
+        return Poly.variable(name)
+
+    def _stem(self, echo: str) -> str:
+        return next(each.source for each in self.echoes if each.name == echo).removesuffix("_past")
+
+    def _named(self, argument: Poly, wish: str) -> str:
+        """A variable that equals the polynomial, and so can be delayed."""
+        if argument not in self.signals:
+            self.signals[argument] = AlgebraicSignal(self.names.fresh(wish), argument)
+        return self.signals[argument].name
+
+    def _integral(self, kernel: Kernel, signal: sp.Expr, place: _Place) -> Poly:
+        self.delays[kernel.delay._token] = kernel.delay
+        integrand = self._read(signal, _Place(place.what, is_argument=True))
+        plain = {symbol.name for symbol in self.symbols} - self.parameters.keys()
+        if integrand.degree() > 1 or not integrand.variables <= plain:
+            integrand = Poly.variable(self._named(integrand, "integrand"))
+        if (key := (kernel._token, integrand)) not in self.integrals:
+            self.integrals[key] = WindowIntegral(
+                self.names.fresh("integral"), integrand, kernel.delay._exact(), kernel.weight
+            )
+        return self._variable(self.integrals[key].name, place.under)
 
     def _applied(self, node: Applied, place: _Place) -> Poly:
         operator, signal = node.args[0].operator, node.args[1]
-        if place.under and any(isinstance(inner.args[0].operator, Delay) for inner in node.atoms(Applied)):
-            raise ModelError(
-                f"{node} in {place.what} is nested in the delay {place.under.name}; write the total as one Delay"
-            )
+        if isinstance(operator, Kernel):
+            return self._integral(operator, signal, place)
         if isinstance(operator, Delay):
+            _check_nesting(node, operator, place)
             self.delays[operator._token] = operator
-            return self._read(signal, replace(place, under=operator))
+            return self._read(signal, replace(place, under=(*place.under, operator)))
         argument = self._read(signal, _Place(place.what, is_argument=True))
         key = (operator._token, argument)
         if key not in self.uncertainties:
@@ -162,3 +208,19 @@ class Reader:
                     for poly in polys
                 ]
         return tuple(polys), common
+
+
+def _check_nesting(node: Applied, inner: Delay, place: _Place) -> None:
+    for outer in place.under:
+        if isinstance(outer, Hold) and inner._exact().is_constant:
+            raise ModelError(
+                f"{node} in {place.what} is nested in the hold {outer.name}; apply the delay to the held signal, "
+                "which is the same but for a shift of the sampling times"
+            )
+        if not outer._exact().is_constant or not (inner._exact().is_constant or isinstance(inner, Hold)):
+            raise ModelError(
+                f"{node} in {place.what} is nested in {outer.name}, and one of the two varies; write the total "
+                "as one Delay, and give the analysis its interval (lower, upper)"
+            )
+    if len(place.under) >= MAX_NESTED_DELAYS:
+        raise ModelError(f"{place.what} nests over {MAX_NESTED_DELAYS} delays; write the total as one Delay")

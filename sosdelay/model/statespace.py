@@ -11,9 +11,10 @@ from sosdelay.errors import ModelError
 from sosdelay.model.operators import Delay, Grid
 from sosdelay.model.transfer import LinearModel, MatrixLike, matrix, realisation, square
 from sosdelay.poly import ONE, Number, Poly, Q, exact, total
-from sosdelay.proof.operators import Echo
+from sosdelay.proof.operators import AlgebraicSignal, Echo
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
+from sosdelay.proof.wellposed import checked
 
 N = TypeVar("N", bound=Number)
 
@@ -39,6 +40,7 @@ def linear(
     C: MatrixLike | None,
     D: MatrixLike | None,
     delay: DelayLine,
+    neutral: MatrixLike | None = None,
 ) -> Plant:
     A = square(A, "A")
     n = len(A)
@@ -51,8 +53,19 @@ def linear(
     x, d = _names("x", n), _names("d", B.shape[1])
     echoes = tuple(Echo(name, delay) for name in x)
     dynamics = _rows([A, B, Ad], [*x, *d, *(echo.name for echo in echoes)])
+    speeds: tuple[AlgebraicSignal, ...] = ()
+    if neutral is not None:
+        # Each derivative that is read after the delay is a signal, which then depends on its own past.
+        E, past = matrix(neutral, "neutral", n, n), [Echo(name, delay) for name in _names("v", n)]
+        dynamics = tuple(f + row for f, row in zip(dynamics, _rows([E], [echo.name for echo in past])))
+        speeds = tuple(
+            AlgebraicSignal(e.source, f) for e, f, column in zip(past, dynamics, E.T) if any(column)
+        )
+        echoes += tuple(past)
     outputs = _rows([C, D], [*x, *d])
-    return Plant(x, dynamics, (Q(0),) * n, d, outputs, delays=(delay,), echoes=echoes).checked()
+    return checked(
+        Plant(x, dynamics, (Q(0),) * n, d, outputs, delays=(delay,), echoes=echoes, algebraic=speeds)
+    )
 
 
 def tabulated(table: Mapping[N, Sequence[MatrixLike]], rate: Number, delay: DelayLine) -> Plant:
@@ -80,24 +93,29 @@ def tabulated(table: Mapping[N, Sequence[MatrixLike]], rate: Number, delay: Dela
 
     dynamics, outputs = blend(p.dynamics for p in plants.values()), blend(p.outputs for p in plants.values())
     echoes = tuple(echo for plant in plants.values() for echo in plant.echoes)
-    return replace(
-        first, dynamics=dynamics, outputs=outputs, echoes=echoes, parameters={"rho": grid}
-    ).checked()
+    return checked(
+        replace(first, dynamics=dynamics, outputs=outputs, echoes=echoes, parameters={"rho": grid})
+    )
 
 
 def from_loop(L: LinearModel, delay: DelayLine) -> Plant:
     A, B, C, D = realisation(L, "L")
     if len(C) != B.shape[1]:
         raise ModelError(f"L has {B.shape[1]} inputs and {len(C)} outputs; a loop needs as many of each")
-    if not (len(A) or np.any(D != 0)):
-        raise ModelError("L is zero, so there is no loop; give a model with dynamics")
-    if np.any(D != 0):
-        raise ModelError(
-            "L has direct feedthrough, so the delayed loop is of neutral type; "
-            "make L strictly proper, for example with the actuator's roll-off"
-        )
+    if not len(A):
+        raise ModelError("L is zero or a constant, so the loop has no state; give a model with dynamics")
     x, d = _names("x", len(A)), _names("d", len(C))
+    if np.any(D != 0):
+        # With direct feedthrough the error depends on its own past, so the loop is of neutral type.
+        echoes = tuple(Echo(name, delay) for name in _names("e", len(C)))
+        past = [echo.name for echo in echoes]
+        errors = _rows([np.eye(len(C), dtype=object), -C, -D], [*d, *x, *past])
+        signals = tuple(AlgebraicSignal(echo.source, error) for echo, error in zip(echoes, errors))
+        dynamics = _rows([A, B], [*x, *past])
+        return checked(
+            Plant(x, dynamics, (Q(0),) * len(A), d, errors, delays=(delay,), echoes=echoes, algebraic=signals)
+        )
     echoes = tuple(Echo(name, delay) for name in (*d, *x))
     dynamics = _rows([A, B, -B @ C], [*x, *(echo.name for echo in echoes)])
     outputs = _rows([np.eye(len(C), dtype=object), -C], [*d, *x])
-    return Plant(x, dynamics, (Q(0),) * len(A), d, outputs, delays=(delay,), echoes=echoes).checked()
+    return checked(Plant(x, dynamics, (Q(0),) * len(A), d, outputs, delays=(delay,), echoes=echoes))

@@ -19,11 +19,12 @@ from sosdelay.model.expressions import Expressions
 from sosdelay.model.handles import Handles
 from sosdelay.model.operators import Delay, Grid, Range
 from sosdelay.model.parse import parse
+from sosdelay.model.reduction import reduced
 from sosdelay.model.tangent import linearized
 from sosdelay.model.transfer import LinearModel, MatrixLike
 from sosdelay.poly import Number
 from sosdelay.proof.plant import Plant
-from sosdelay.symbolic import rational
+from sosdelay.symbolic import rational, to_sympy
 
 Symbols: TypeAlias = sp.Symbol | Sequence[sp.Symbol] | sp.MatrixBase
 """One symbol, or a vector of them."""
@@ -50,6 +51,9 @@ class System(Displayed):
         out, it is the origin if that is an equilibrium, or else the only one that a search finds.
     scales : dict, optional
         The typical size of each state; 1 by default. Radii and history bounds are measured in these units.
+    signals : dict, optional
+        Maps further symbols to expressions. One that depends, linearly, on its own delayed value makes the
+        system neutral.
 
     Examples
     --------
@@ -74,8 +78,12 @@ class System(Displayed):
         parameters: Mapping[sp.Symbol, Range | Grid | Sequence[Number]] | None = None,
         equilibrium: Mapping[Symbols, Signal] | None = None,
         scales: Mapping[Symbols, Signal] | None = None,
+        signals: Mapping[Symbols, Signal] | None = None,
     ) -> None:
-        plant, handles = parse(dynamics, inputs, outputs, parameters, equilibrium, scales)
+        plant, handles = parse(dynamics, inputs, outputs, parameters, equilibrium, scales, signals)
+        self._locate(plant, handles)
+
+    def _locate(self, plant: Plant, handles: Handles) -> None:
         try:
             self._fill(located(plant, handles.point), handles)
         except Undecided as doubt:
@@ -95,8 +103,11 @@ class System(Displayed):
         D: MatrixLike | None = None,
         *,
         delay: Delay | None = None,
+        neutral: MatrixLike | None = None,
     ) -> System:
         """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists.
+
+        A matrix E for ``neutral`` adds ``E x'(t - tau)`` to the right-hand side.
 
         Returns
         -------
@@ -104,7 +115,7 @@ class System(Displayed):
             Its states are x1, x2 and so on, or x if there is one.
         """
         delay = statespace.given_delay(delay)
-        return _with_delay(statespace.linear(A, Ad, B, C, D, delay._exact()), delay)
+        return _with_delay(statespace.linear(A, Ad, B, C, D, delay._exact(), neutral), delay)
 
     @staticmethod
     def from_loop(L: LinearModel, *, delay: Delay | None = None) -> System:
@@ -155,6 +166,25 @@ class System(Displayed):
         """
         return [self._point(each) for each in equilibria(self._plant)]
 
+    def reduced(self) -> System:
+        """The system without the directions that its dynamics and outputs ignore.
+
+        Examples are the common value in a consensus, and the common phase of a power grid.
+
+        Returns
+        -------
+        System
+            Its states are combinations of the old ones, and are named after them.
+        """
+        plant, states = reduced(self._plant)
+        if plant is self._plant:
+            return self
+        old = self._handles.point if self._doubt else {x.name: value for x, value in self.equilibrium.items()}
+        point = {name: to_sympy(form, old) for name, form in states.items() if form.variables <= old.keys()}
+        system = object.__new__(System)
+        system._locate(plant, replace(self._handles, point=point if self._handles.point else {}))
+        return system
+
     def _point(self, plant: Plant) -> dict[sp.Symbol, sp.Expr]:
         point = {}
         for symbol, name, value in zip(self.states, plant.states, plant.equilibrium):
@@ -187,6 +217,12 @@ class System(Displayed):
             x: world.of(f) / world.of(self._plant.denominator)
             for x, f in zip(self.states, self._plant.dynamics)
         }
+
+    @property
+    def signals(self) -> dict[sp.Symbol, sp.Expr]:
+        """The neutral signals. Other named signals are written out wherever they were used."""
+        world, symbols = Expressions(self._plant, self._handles), self._handles.symbols
+        return {symbols[v.name]: world.of(v.argument) for v in self._plant.algebraic if v.name in symbols}
 
     @property
     def parameters(self) -> dict[sp.Symbol, Range | Grid]:

@@ -24,6 +24,7 @@ from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box, Claim, Piece, Record, Rejected, require
 from sosdelay.proof.relaxation import check_relaxation, relaxed
 from sosdelay.proof.squares import check_case
+from sosdelay.proof.wellposed import checked
 from sosdelay.status import Status
 
 
@@ -54,7 +55,7 @@ class Report:
 
 def check(record: Record) -> Report:
     try:
-        plant, claim = record.plant.checked(), record.claim
+        plant, claim = checked(record.plant), record.claim
         _check_claim(plant, claim, record.pieces)
         assumed = assumptions(plant, record.pieces)
         if assumed and not record.assumptions:
@@ -214,6 +215,10 @@ def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
 
 
 def check_piece(loop: Loop, claim: Claim, piece: Piece) -> None:
+    for name, longest in piece.relaxation.longest.items():
+        require(
+            name in piece.delays and _at_most(piece.delays[name][1], longest), f"{name} can pass its bound"
+        )
     extended = field_of(loop, piece)
     for case in piece_cases(extended, claim, piece):
         require(case.name in piece.grams, f"{case.name} has no proof")

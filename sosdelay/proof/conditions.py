@@ -50,7 +50,7 @@ def dissipativity(extended: Field, storage: Poly, radius: Poly | None) -> Iterat
         spent -= extended.weights.psd(GAIN, 1)[0][0] * _square(_variables(plant.inputs))
     change = extended.derivative(storage) + spent * plant.denominator
     slack = -change * plant.output_denominator**2 - _square(plant.outputs) * plant.denominator
-    rough = [u.name for u in plant.uncertainties if not u.is_static]
+    rough = [name for name in extended.loop.rough if name not in extended.relations]
     yield Condition("dissipation", slack, region, (*plant.states, *rough))
 
 
@@ -79,8 +79,13 @@ def settling_growth(extended: Field, radius: Q) -> Q:
     That takes the longest delay, and Gronwall's inequality limits the growth. It is 1 if no
     constraint holds a derivative.
     """
-    if not any(reach.smooth for reach in _reaches(extended).values()):
+    reaches = _reaches(extended).values()
+    if not any(reach.smooth for reach in reaches):
         return Q(1)
+    if any(reach.starts_at_a_sample for reach in reaches):
+        raise ModelError(
+            "sampled:N gives no bound on histories beside derivative terms; use wirtinger:N for the Hold"
+        )
     plant = extended.plant
     speeds = (
         _bound(extended, f, Poly.of(radius)) * (1 / plant.scale(x))
@@ -97,7 +102,10 @@ def settling_growth(extended: Field, radius: Q) -> Q:
 def _bound(extended: Field, signal: Poly, radius: Poly) -> Poly:
     bound = extended.loop.bound(signal, radius, forced=False)
     if bound is None:
-        raise ModelError(f"{signal} holds the output of a NormBounded, which no radius bounds; drop radius")
+        raise ModelError(
+            f"{signal} has a part that no radius bounds: the output of a NormBounded, or a neutral signal "
+            "whose delayed terms add up to 1 or more; drop radius"
+        )
     return bound
 
 

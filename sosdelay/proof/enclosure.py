@@ -10,14 +10,17 @@ Each s_i is bounded here, by cutting the range of v_i into cells and using the m
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, product
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import Bound, Poly, Q, sqrt_up
+from sosdelay.poly import Bound, Monomial, Poly, Q, total
 from sosdelay.poly.interval import EVERYTHING, Interval, Undefined
 from sosdelay.proof.calculation import Calculation, Values, over
+from sosdelay.proof.neutral import Feedback
 from sosdelay.proof.operators import dependence, needed
 from sosdelay.proof.plant import Plant
 
@@ -60,17 +63,36 @@ class Cell:
 
 def extent(plant: Plant, form: Poly, radius: Bound) -> Bound:
     """A bound on a linear form while the state, now and in the past, is within ``radius``."""
-    if radius is None:
-        return None
-    moments = {name: ("", name) for name in plant.states}
-    moments |= {e.name: (e.delay.name, e.source) for e in plant.echoes if e.source in plant.states}
-    squares: dict[str, Q] = {}
-    for (name,), c in form.terms.items():
-        if name not in moments:
+    bound = None if radius is None else _linear_bound(plant, Poly.of(radius), form)
+    return None if bound is None else bound.constant
+
+
+def _linear_bound(plant: Plant, radius: Poly, form: Poly) -> Poly | None:
+    """The states of one moment are bounded together, and each other variable by itself."""
+    of = partial(_linear_bound, plant, radius)
+    moments: dict[str, dict[Monomial, Q]] = defaultdict(dict)
+    echoes, parts = {echo.name: echo for echo in plant.echoes}, []
+    for monomial, c in form.terms.items():
+        if not monomial:
+            continue  # Deviations have no constant term.
+        name, moment = monomial[0], ""
+        if name in echoes:
+            name, moment = echoes[name].source, echoes[name].delay.name
+        if len(monomial) > 1 or name not in plant.base_signals or name in plant.inputs:
             return None
-        moment, state = moments[name]
-        squares[moment] = squares.get(moment, Q(0)) + (c * plant.scale(state)) ** 2
-    return radius * sum(map(sqrt_up, squares.values()), Q(0))
+        if name in plant.states:
+            moments[moment][name,] = c
+            continue
+        is_signal = any(name == signal.name for signal in plant.algebraic)
+        size = (
+            Feedback(plant).bound(name, radius, of, plant.norm)
+            if is_signal
+            else plant.operators[name].bound(of)
+        )
+        if size is None:
+            return None
+        parts.append(size * abs(c))
+    return total([*parts, *(radius * plant.norm(Poly(terms)) for terms in moments.values())])
 
 
 class Section:
@@ -184,8 +206,8 @@ class Section:
 
 def _at_rest(plant: Plant, form: Poly) -> tuple[Q, Q]:
     """A form's value at the centre of the equilibrium's box, and how far it can be from that in the box."""
-    centre = plant.at_rest(plant.equilibrium)
-    width = plant.at_rest([plant.tolerances.get(state, Q(0)) for state in plant.states])
+    centre = plant.at_rest(plant.point)
+    width = plant.at_rest({name: plant.tolerances.get(name, Q(0)) for name in plant.point})
     terms = [(name, c) for (name,), c in form.terms.items() if name in centre]
     return sum((c * centre[name] for name, c in terms), Q(0)), sum(
         (abs(c) * width[name] for name, c in terms), Q(0)

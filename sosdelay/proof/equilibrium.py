@@ -13,7 +13,7 @@ from sosdelay.poly.linalg import span
 from sosdelay.proof.calculation import Calculation, over
 from sosdelay.proof.functions import Elementary
 from sosdelay.proof.labels import Labels
-from sosdelay.proof.operators import FunctionTable, Uncertainty, dependence
+from sosdelay.proof.operators import AlgebraicSignal, FunctionTable, Uncertainty, WindowIntegral, dependence
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
 
@@ -21,7 +21,7 @@ from sosdelay.proof.timing import DelayLine
 class Rest:
     """The world in which nothing moves but the parameters. States that are not ``known`` stay variables.
 
-    Each uncertainty puts out zero, which is right where its argument is zero.
+    Each uncertainty and each integral puts out zero, which is right where its argument is zero.
     """
 
     def __init__(self, plant: Plant, known: Mapping[str, Q]) -> None:
@@ -56,10 +56,33 @@ class Rest:
     def function(self, kind: Elementary, arguments: Sequence[Poly]) -> Poly:
         return self.table.apply(kind, *arguments)
 
+    def signal(self, operator: AlgebraicSignal) -> Poly:
+        return Poly.variable(operator.name)
+
+    def integral(self, operator: WindowIntegral) -> Poly:
+        return ZERO
+
+    def balances(self) -> dict[str, Poly]:
+        """For each state and each algebraic signal, what is zero when it stays put."""
+        plant = self._plant
+        balances = {name: self.of(derivative) for name, derivative in zip(plant.states, plant.dynamics)}
+        return balances | {
+            each.name: self.of(each.argument - Poly.variable(each.name)) for each in plant.algebraic
+        }
+
+    def arguments(self) -> dict[str, Poly]:
+        """The arguments that must be zero at rest, by what to call them."""
+        named = {f"{each.name} = {each}": each.argument for each in self._plant.uncertainties}
+        named |= {
+            f"{each.name}, the integral over {each.delay.name},": each.argument
+            for each in self._plant.integrals
+        }
+        return {f"the argument of {name}": self.of(argument) for name, argument in named.items()}
+
     def equations(self) -> Calculation:
         """Independent equations in the unknown states, which together make the plant rest for all parameters."""
         plant = self._plant
-        rows = [self.of(row) for row in (*plant.dynamics, *(u.argument for u in plant.uncertainties))]
+        rows = [*self.balances().values(), *self.arguments().values()]
         moving = set(plant.ranges)
         moving |= {name for name, reads in dependence(self.table.functions).items() if reads & moving}
         parts = [part for row in rows for part in row.coefficients(moving).values()]
@@ -70,23 +93,24 @@ class Rest:
 def check_equilibrium(plant: Plant) -> None:
     """Raise `ModelError` unless the plant rests at exactly one point of its equilibrium's box."""
     inexact = plant.tolerances
-    rest = Rest(plant, {name: x for name, x in zip(plant.states, plant.equilibrium) if name not in inexact})
+    rest = Rest(plant, {name: x for name, x in plant.point.items() if name not in inexact})
     if not inexact:
         _check_exactly(plant, rest)
-    elif not has_one_zero(rest.equations(), dict(zip(plant.states, plant.equilibrium)), inexact):
+    elif not has_one_zero(rest.equations(), plant.point, inexact):
         raise ModelError("the box that is given for the equilibrium was not shown to contain one")
 
 
 def _check_exactly(plant: Plant, rest: Rest) -> None:
     point = ", ".join(f"{name} = {value}" for name, value in zip(plant.states[:6], plant.equilibrium))
-    for name, derivative in zip(plant.states, plant.dynamics):
-        if drift := rest.of(derivative):
+    for name, drift in rest.balances().items():
+        if drift:
             value = "not zero" if drift.variables - plant.ranges.keys() else drift
-            raise ModelError(f"{point} is not an equilibrium: the derivative of {name} is {value} there")
-    for uncertainty in plant.uncertainties:
-        if offset := rest.of(uncertainty.argument):
+            what = "derivative" if name in plant.states else "change"
+            raise ModelError(f"{point} is not an equilibrium: the {what} of {name} is {value} there")
+    for what, offset in rest.arguments().items():
+        if offset:
             raise ModelError(
-                f"the argument of {uncertainty} is {offset} at the equilibrium; subtract that, so that it is zero there"
+                f"{what} is {offset} at the equilibrium; subtract that, so that it is zero there"
             )
 
 

@@ -51,9 +51,9 @@ class Field:
 
         for channel, window in zip(loop.channels, self.windows):
             if window.upper == ZERO:
-                self.relations |= channel.coordinates
+                self.relations |= channel.coordinates | {each.name: ZERO for each in channel.integrals}
             else:
-                port = Port(channel.v, channel.u, window, channel.coordinates)
+                port = Port(channel.v, channel.u, window, channel.coordinates, integrals=channel.integrals)
                 self._add_multipliers(window.delay.name, port, multipliers)
         for uncertainty in self.plant.uncertainties:
             name, port = uncertainty.name, uncertainty.port(windows)
@@ -70,6 +70,7 @@ class Field:
             self.ranges |= constraint.ranges
             self.schedule |= constraint.schedule
             self.relations |= constraint.relations
+        self.relations = _solved(self.relations)
         self.sweeps = {name: self.names.fresh(f"s_{name}") for name in self.ranges}
         """For each bounded variable, an unbounded one that can sweep its range."""
         self.states = (*self.plant.states, *self.filters)
@@ -105,6 +106,26 @@ class Field:
                 partial = _divided(partial, self.masses[name])
             parts.append(partial * (dynamics[name] if name in dynamics else flow[name] * plant.denominator))
         return total(parts)
+
+
+def _solved(relations: Mapping[str, Poly]) -> dict[str, Poly]:
+    """Relations with no related variable left on a right-hand side, by Gaussian elimination.
+
+    A relation that cannot be solved for its variable is dropped, which only leaves that variable free.
+    """
+    solved: dict[str, Poly] = {}
+    for name, value in relations.items():
+        value = value.substitute(solved)
+        own = value.terms.get((name,), Q(0))
+        rest = value - Poly.variable(name) * own
+        if own != 1 and name not in rest.variables:
+            value = rest * (1 / (1 - own))
+            solved = {
+                other: each.substitute({name: value}) if name in each.variables else each
+                for other, each in solved.items()
+            }
+            solved[name] = value
+    return solved
 
 
 def _divided(poly: Poly, name: str) -> Poly:

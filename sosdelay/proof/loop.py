@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from sosdelay.poly import ONE, ZERO, Monomial, Names, Poly, Q, sqrt_up, total
+from sosdelay.errors import ModelError
+from sosdelay.poly import ONE, ZERO, Names, Poly, Q, total
 from sosdelay.poly.linalg import linear_forms, span
-from sosdelay.proof.operators import Echo
+from sosdelay.proof.constraints.base import Integral
+from sosdelay.proof.neutral import Feedback
+from sosdelay.proof.operators import Echo, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
 
@@ -23,6 +28,7 @@ class Channel:
     """The polynomials in those variables that the plant uses, such as u or u**3."""
     v: tuple[Poly, ...]
     """The same polynomials, before the delay."""
+    integrals: Sequence[Integral] = ()
 
 
 class Loop:
@@ -34,21 +40,43 @@ class Loop:
         self.taken = {*plant.sources, *(Echo(s, d).name for s in plant.sources for d in plant.delays)}
         self.taken |= plant.constants.keys()
         names = Names(self.taken)
-        coordinates: dict[DelayLine, dict[str, Poly]] = {}
+        # An integrand goes through its delay's channel, whose means then give the integral.
+        self._integrands = {each.name: _delayed(each, plant) for each in plant.integrals}
+        self._forms: dict[DelayLine, dict[str, Poly]] = {}
         renaming: dict[str, Poly] = {}
         for delay in plant.delays:
-            coordinates[delay] = {}
+            self._forms[delay] = {}
             for group in _echo_groups(plant, delay):
                 renaming |= dict.fromkeys(group, ZERO)
-                for (pivot,), form in linear_forms(plant.polynomials, list(group)).items():
+                polys = [*plant.polynomials, *self._integrands.values()]
+                for (pivot,), form in linear_forms(polys, list(group)).items():
                     name = pivot if len(form.terms) == 1 else names.fresh(Echo("v", delay).name)
                     renaming[pivot] = Poly.variable(name)
-                    coordinates[delay][name] = form.substitute(group)
+                    self._forms[delay][name] = form.substitute(group)
                     self.taken.add(name)
         self.plant = plant.mapped(lambda poly: poly.substitute(renaming))
-        self.channels = [self._channel(delay, forms) for delay, forms in coordinates.items() if forms]
+        self._integrands = {name: poly.substitute(renaming) for name, poly in self._integrands.items()}
+        self.channels = [self._channel(delay, forms) for delay, forms in self._forms.items() if forms]
+        self._feedback = Feedback(plant)
 
-    def _channel(self, delay: DelayLine, coordinates: dict[str, Poly]) -> Channel:
+    @property
+    def rough(self) -> list[str]:
+        """The variables that a bounded state need not keep bounded, so that their energy must be shown finite."""
+        unbounded = set(self._feedback.rough)
+        return [
+            *(u.name for u in self.plant.uncertainties if not u.is_static),
+            *(
+                name
+                for forms in self._forms.values()
+                for name, form in forms.items()
+                if form.variables & unbounded
+            ),
+        ]
+
+    def _channel(self, delay: DelayLine, forms: dict[str, Poly]) -> Channel:
+        definitions = {signal.name: signal.argument for signal in self.plant.algebraic}
+        coordinates = {name: form.substitute(definitions) for name, form in forms.items()}
+        integrals = [each for each in self.plant.integrals if each.delay == delay]
         undelayed = coordinates | {
             echo.name: Poly.variable(echo.source)
             for echo in self.source.echoes
@@ -56,26 +84,34 @@ class Loop:
         }
         used = [
             coefficient - coefficient.part(0, coordinates)
-            for poly in self.plant.polynomials
+            for poly in (*self.plant.polynomials, *(self._integrands[each.name] for each in integrals))
             for coefficient in poly.coefficients(poly.variables - undelayed.keys()).values()
         ]
         if not delay.is_constant:
             used += map(Poly.variable, coordinates)
         order = sorted({m for poly in used for m in poly.terms}, key=lambda m: (len(m), m))
-        u = tuple(span(used, order).values())
-        return Channel(delay, coordinates, u, tuple(signal.substitute(undelayed) for signal in u))
+        basis = span(used, order)
+        # In an echelon basis, a member of the span has its own coefficient at each pivot.
+        demands = [
+            Integral(
+                each.name,
+                each.weight,
+                [self._integrands[each.name].terms.get(pivot, Q(0)) for pivot in basis],
+            )
+            for each in integrals
+        ]
+        u = tuple(basis.values())
+        return Channel(delay, coordinates, u, tuple(signal.substitute(undelayed) for signal in u), demands)
 
     def bound(self, poly: Poly, radius: Poly, forced: bool) -> Poly | None:
         """A bound on ``|poly|`` while the state, now and in the window, is within ``radius``.
 
         ``None`` if there is none. Inputs are unbounded if ``forced``, and zero otherwise.
         """
-        linear: dict[Monomial, Q] = {
-            m: c for m, c in poly.terms.items() if len(m) == 1 and m[0] in self.plant.states
-        }
-        squares = ((c * self.plant.scale(name)) ** 2 for (name,), c in linear.items())
-        parts = [radius * sqrt_up(sum(squares, Q(0)))]
-        for monomial, c in (poly - Poly(linear)).terms.items():
+        parts = [radius * self.plant.norm(poly)]
+        for monomial, c in poly.terms.items():
+            if len(monomial) == 1 and monomial[0] in self.plant.states:
+                continue
             factors = [self._variable_bound(name, radius, forced) for name in monomial]
             known = [factor for factor in factors if factor is not None]
             if len(known) < len(factors):
@@ -92,10 +128,21 @@ class Loop:
             return None if forced else ZERO
         if name in self.source.ranges:
             return Poly.of(max(map(abs, self.source.ranges[name].points)))
-        for channel in self.channels:
-            if name in channel.coordinates:
-                return self.bound(channel.coordinates[name], radius, forced)
-        return self.plant.operators[name].bound(lambda signal: self.bound(signal, radius, forced))
+        of = partial(self.bound, radius=radius, forced=forced)
+        for forms in self._forms.values():
+            if name in forms:
+                return of(forms[name])
+        if any(name == signal.name for signal in self.plant.algebraic):
+            return self._feedback.bound(name, radius, of, self.plant.norm)
+        return self.plant.operators.get(name, self.source.operators[name]).bound(of)
+
+
+def _delayed(integral: WindowIntegral, plant: Plant) -> Poly:
+    """The integrand as it was one delay ago."""
+    sources = set(plant.sources) - plant.parameters.keys()
+    if any(len(monomial) != 1 or monomial[0] not in sources for monomial in integral.argument.terms):
+        raise ModelError(f"the integrand of {integral.name} is not a linear form")
+    return Poly({(Echo(name, integral.delay).name,): c for (name,), c in integral.argument.terms.items()})
 
 
 def _echo_groups(plant: Plant, delay: DelayLine) -> list[dict[str, Poly]]:
@@ -105,8 +152,9 @@ def _echo_groups(plant: Plant, delay: DelayLine) -> list[dict[str, Poly]]:
     """
     states: dict[str, Poly] = {}
     others: dict[str, Poly] = {}
-    for echo in plant.echoes:
-        if echo.delay == delay and echo.name in plant.signals:
+    integrated = [Echo(name, each.delay) for each in plant.integrals for name in sorted(each.reads)]
+    for echo in (*plant.echoes, *integrated):
+        if echo.delay == delay and echo.source not in plant.parameters:
             group = states if echo.source in plant.states and not delay.is_constant else others
             group[echo.name] = Poly.variable(echo.source)
     return [others, states]

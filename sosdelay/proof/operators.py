@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, TypeAlias, TypeVar
 
 from sosdelay.errors import ModelError
-from sosdelay.poly import ZERO, Names, Poly, Q, decimal
+from sosdelay.poly import ZERO, Bound, Names, Poly, Q, decimal
 from sosdelay.poly.interval import precision
 from sosdelay.proof.constraints.base import Constraint, Port, Reach, Scope, Window
 from sosdelay.proof.constraints.energy import Pi4Rule
@@ -36,6 +36,12 @@ class World(Protocol[T]):
 
     def function(self, kind: Elementary, arguments: Sequence[T]) -> T:
         """The value of an elementary function."""
+
+    def signal(self, operator: AlgebraicSignal) -> T:
+        """The value of its argument; but before time zero, a neutral signal has a history of its own."""
+
+    def integral(self, operator: WindowIntegral) -> T:
+        """The integral of its weighted argument over its delay's window."""
 
 
 class Operator(ABC):
@@ -77,6 +83,65 @@ class Echo(Operator):
 
     def bound(self, of: Bounder) -> Poly | None:
         return of(Poly.variable(self.source))
+
+
+@dataclass(frozen=True)
+class AlgebraicSignal(Operator):
+    """A name for ``argument``, so that it can be delayed. The argument reads signals only through delays."""
+
+    name: str
+    argument: Poly
+    rest: Q = field(default_factory=Q)
+    """Its value at the equilibrium."""
+
+    @property
+    def reads(self) -> set[str]:
+        return self.argument.variables
+
+    def value(self, world: World[T]) -> T:
+        return world.signal(self)
+
+    def bound(self, of: Bounder) -> Poly | None:
+        return None  # Signals can feed each other, so `Feedback` bounds them all together.
+
+    def saved(self) -> Mapping[str, object]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class WindowIntegral(Operator):
+    """The integral of ``weight(age) * argument(t - age)``, for ages from zero to a constant delay.
+
+    The argument is linear in undelayed variables, and zero at the equilibrium. A Legendre constraint on the
+    delay makes the integral a combination of its means.
+    """
+
+    name: str
+    argument: Poly
+    delay: DelayLine
+    weight: tuple[Q, ...]
+    """The coefficients of a polynomial, lowest power first."""
+    longest: Bound = None
+    """A bound on the delay, in a plant that a proof has narrowed to one."""
+
+    def __post_init__(self) -> None:
+        if not self.delay.is_constant:
+            raise ModelError(f"an integral is over {self.delay.name}, which varies; use a constant Delay")
+
+    @property
+    def reads(self) -> set[str]:
+        return self.argument.variables
+
+    def value(self, world: World[T]) -> T:
+        return world.integral(self)
+
+    def bound(self, of: Bounder) -> Poly | None:
+        if self.longest is None or (argument := of(self.argument)) is None:
+            return None
+        return argument * sum((abs(c) * self.longest**k / k for k, c in enumerate(self.weight, 1)), Q(0))
+
+    def saved(self) -> Mapping[str, object]:
+        return {"name": self.name, "argument": self.argument, "delay": self.delay.name, "weight": self.weight}
 
 
 @dataclass(frozen=True)

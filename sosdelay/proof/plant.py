@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice, product
 from typing import TypeVar
 
-from sosdelay.errors import ModelError, TooLargeError
-from sosdelay.poly import ONE, Poly, Q
-from sosdelay.poly.polynomial import MAX_TERMS
-from sosdelay.proof.names import check_name
-from sosdelay.proof.operators import Echo, Function, Operator, Uncertainty, dependence, needed
+from sosdelay.errors import ModelError
+from sosdelay.poly import ONE, Poly, Q, sqrt_up
+from sosdelay.proof.operators import (
+    AlgebraicSignal,
+    Echo,
+    Function,
+    Operator,
+    Uncertainty,
+    WindowIntegral,
+    dependence,
+    needed,
+)
 from sosdelay.proof.timing import DelayLine, Parameter
-
-MAX_NESTING = 3
-MAX_FUNCTION_DEPTH = 40
 
 T = TypeVar("T")
 
@@ -46,9 +47,11 @@ class Plant:
     functions: tuple[Function, ...] = ()
     """Each reads only earlier ones. Those that are not in use are dropped."""
     tolerances: dict[str, Q] = field(default_factory=dict)
-    """For each state whose equilibrium is irrational: how far that may be from the value given."""
+    """For each state or signal whose equilibrium is irrational: how far that may be from the value given."""
     scales: dict[str, Q] = field(default_factory=dict)
     """The unit in which a radius measures each state, where that is not 1."""
+    algebraic: tuple[AlgebraicSignal, ...] = ()
+    integrals: tuple[WindowIntegral, ...] = ()
     constants: dict[str, tuple[Q, Q]] = field(default_factory=dict)
     """In a relaxed plant: variables that stand for coefficients, and their narrow bounds."""
 
@@ -62,8 +65,12 @@ class Plant:
 
     @property
     def rows(self) -> tuple[Poly, ...]:
-        """The derivatives, the outputs and the arguments of the uncertainties."""
-        return (*self.dynamics, *self.outputs, *(u.argument for u in self.uncertainties))
+        """The derivatives, the outputs, and the arguments of the operators that can be delayed."""
+        return (*self.dynamics, *self.outputs, *(each.argument for each in self._delayable))
+
+    @property
+    def _delayable(self) -> tuple[Uncertainty | AlgebraicSignal | WindowIntegral, ...]:
+        return (*self.uncertainties, *self.algebraic, *self.integrals)
 
     @property
     def polynomials(self) -> tuple[Poly, ...]:
@@ -73,12 +80,22 @@ class Plant:
     @property
     def sources(self) -> tuple[str, ...]:
         """Every variable that can be delayed."""
-        return (*self.inputs, *(u.name for u in self.uncertainties), *self.states, *self.parameters)
+        derived = (each.name for each in (*self.algebraic, *self.integrals))
+        return (*self.inputs, *(u.name for u in self.uncertainties), *self.states, *self.parameters, *derived)
 
     @cached_property
     def operators(self) -> dict[str, Operator]:
         """By the variable that each defines."""
-        return {operator.name: operator for operator in (*self.functions, *self.uncertainties, *self.echoes)}
+        return {operator.name: operator for operator in (*self.functions, *self._delayable, *self.echoes)}
+
+    def upstream(self, names: Iterable[str]) -> set[str]:
+        """These variables, and all that they are defined from."""
+        found, pending = set(), list(names)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += self.operators[name].reads if name in self.operators else ()
+        return found
 
     @cached_property
     def ranges(self) -> dict[str, Parameter]:
@@ -107,18 +124,44 @@ class Plant:
     def scale(self, state: str) -> Q:
         return self.scales.get(state, Q(1))
 
-    def at_rest(self, point: Sequence[T]) -> dict[str, T]:
-        """The value of each state and of each of its echoes, while the state stays at this point."""
-        values = dict(zip(self.states, point))
-        return values | {echo.name: values[echo.source] for echo in self.echoes if echo.source in values}
+    def norm(self, poly: Poly) -> Q:
+        """A bound on the terms that are linear in the state, while the state is in the ball of radius 1."""
+        linear = ((m[0], c) for m, c in poly.terms.items() if len(m) == 1 and m[0] in self.states)
+        return sqrt_up(sum(((c * self.scale(name)) ** 2 for name, c in linear), Q(0)))
+
+    @property
+    def point(self) -> dict[str, Q]:
+        """The equilibrium of each state and of each algebraic signal."""
+        return dict(zip(self.states, self.equilibrium)) | {
+            signal.name: signal.rest for signal in self.algebraic
+        }
+
+    def moved_to(self, point: Mapping[str, Q], tolerances: Mapping[str, Q]) -> Plant:
+        """The same equations, with another point as their equilibrium."""
+        return replace(
+            self,
+            equilibrium=tuple(point[name] for name in self.states),
+            algebraic=tuple(replace(signal, rest=point[signal.name]) for signal in self.algebraic),
+            tolerances=dict(tolerances),
+        )
+
+    def at_rest(self, values: Mapping[str, T]) -> dict[str, T]:
+        """These values, with those that the variables' echoes have while they stay put."""
+        return {**values, **{echo.name: values[echo.source] for echo in self.echoes if echo.source in values}}
 
     @cached_property
     def centred(self) -> Plant:
-        """The same plant in deviations from the point ``equilibrium``. Outputs lose their constant terms."""
-        shift = {name: Poly.variable(name) + x for name, x in self.at_rest(self.equilibrium).items() if x}
+        """The same plant in deviations from its ``point``. Outputs lose their constant terms."""
+        shift = {name: Poly.variable(name) + x for name, x in self.at_rest(self.point).items() if x}
         moved = self.mapped(lambda poly: poly.substitute(shift))
-        outputs = tuple(output - output.part(0, self.signals) for output in moved.outputs)
-        return replace(moved, outputs=outputs, equilibrium=(Q(0),) * len(self.states))
+        return replace(
+            moved,
+            outputs=tuple(output - output.part(0, self.signals) for output in moved.outputs),
+            algebraic=tuple(
+                AlgebraicSignal(each.name, each.argument - each.rest) for each in moved.algebraic
+            ),
+            equilibrium=(Q(0),) * len(self.states),
+        )
 
     @cached_property
     def is_linear(self) -> bool:
@@ -127,12 +170,24 @@ class Plant:
 
     def mapped(self, change: Callable[[Poly], Poly]) -> Plant:
         """The plant with ``change`` applied to its rows and to the arguments of its functions."""
+        functions = tuple(replace(f, arguments=tuple(map(change, f.arguments))) for f in self.functions)
+        return self.rewritten(change, functions)
+
+    def rewritten(
+        self,
+        change: Callable[[Poly], Poly],
+        functions: tuple[Function, ...],
+        more: tuple[Uncertainty, ...] = (),
+    ) -> Plant:
+        """The plant with ``change`` applied to its rows, which now use these functions and further uncertainties."""
         return replace(
             self,
             dynamics=tuple(map(change, self.dynamics)),
             outputs=tuple(map(change, self.outputs)),
-            uncertainties=tuple(replace(u, argument=change(u.argument)) for u in self.uncertainties),
-            functions=tuple(replace(f, arguments=tuple(map(change, f.arguments))) for f in self.functions),
+            uncertainties=(*(replace(u, argument=change(u.argument)) for u in self.uncertainties), *more),
+            algebraic=tuple(replace(each, argument=change(each.argument)) for each in self.algebraic),
+            integrals=tuple(replace(each, argument=change(each.argument)) for each in self.integrals),
+            functions=functions,
         )
 
     def narrowed(self, ranges: Mapping[str, tuple[Q, Q]]) -> Plant:
@@ -147,107 +202,14 @@ class Plant:
         changed = {name: replace(self.parameters[name], points=ends) for name, ends in ranges.items()}
         return replace(self, parameters=self.parameters | changed) if ranges else self
 
+    def within(self, longest: Mapping[str, Q]) -> Plant:
+        """The plant with these bounds on the delays that it integrates over."""
+        integrals = tuple(replace(each, longest=longest.get(each.delay.name)) for each in self.integrals)
+        return replace(self, integrals=integrals) if longest else self
+
     def unforced(self) -> Plant:
         """The plant with its inputs at zero and no outputs."""
         echoes = [echo.name for echo in self.echoes if echo.source in self.inputs]
         zeros = dict.fromkeys([*self.inputs, *echoes], 0)
         quiet = self.mapped(lambda poly: poly.substitute(zeros))
         return replace(quiet, inputs=(), outputs=(), output_denominator=ONE)
-
-    def checked(self) -> Plant:
-        """This plant, or a `ModelError` that says what is wrong with it. Its equilibrium is checked apart."""
-        self._check_names()
-        self._check_functions()
-        self._check_uncertainties()
-        self._check_denominators()
-        if any(self.equilibrium):
-            shifted = (Counter(monomial).values() for poly in self.polynomials for monomial in poly.terms)
-            if sum(math.prod(power + 1 for power in powers) for powers in shifted) > MAX_TERMS:
-                raise TooLargeError("the plant has too many terms about its equilibrium; lower its degree")
-        for sizes, what in ((self.scales, "scale"), (self.tolerances, "tolerance")):
-            for name, size in sizes.items():
-                if name not in self.states or size <= 0:
-                    raise ModelError(
-                        f"the {what} of {name} is {size}; give a positive one, and for states only"
-                    )
-        return self
-
-    def _check_names(self) -> None:
-        if not self.states or not len(self.states) == len(self.dynamics) == len(self.equilibrium):
-            raise ModelError("the system needs states, each with its derivative, as in {x: -x}")
-        for name in self.sources:
-            check_name(name, "a symbol")
-        echoes = [Echo(source, delay).name for delay in self.delays for source in self.sources]
-        operators = [*(d.name for d in self.delays), *(u.name for u in self.uncertainties)]
-        for names, kind in (
-            (operators, "delays"),
-            ([*self.sources, *echoes, *(f.name for f in self.functions)], "variables"),
-        ):
-            for name, count in Counter(names).items():
-                if count > 1:
-                    raise ModelError(
-                        f"two {kind} are named {name}; reuse one object if they are the same, or rename one"
-                    )
-        for poly in self.polynomials:
-            if stray := poly.variables - self.signals - self.ranges.keys() - self.dependence.keys():
-                raise ModelError(f"{min(stray)} is not a state, an input or a parameter; declare it")
-
-    def _check_functions(self) -> None:
-        pending, depth = {function.name for function in self.functions}, dict[str, int]()
-        for function in self.functions:
-            check_name(function.name, "a function")
-            if function.reads & pending:
-                raise ModelError(f"the function {function.name} depends on itself or on a later one")
-            pending.remove(function.name)
-            depth[function.name] = 1 + max((depth.get(name, 0) for name in function.reads), default=0)
-            if depth[function.name] > MAX_FUNCTION_DEPTH:
-                raise ModelError(
-                    f"{function.kind.name} is nested over {MAX_FUNCTION_DEPTH} deep; simplify the model"
-                )
-
-    def _check_uncertainties(self) -> None:
-        """Rule out algebraic loops, and keep the derivative integrable where an output is only in L2."""
-        source_of = {echo.name: echo.source for echo in self.echoes}
-        pending = {u.name for u in self.uncertainties}
-        delayed: set[str] = set()  # outputs of uncertainties that are fed by a delay
-        rough: set[str] = set()  # variables that are square integrable, but need not be bounded
-        depth: dict[str, int] = {}
-        for u in self.uncertainties:
-            reads = set().union(*(self.dependence.get(name, {name}) for name in u.reads))
-            sources = {source_of.get(name, name) for name in reads}
-            if sources & pending:
-                raise ModelError(f"{u} depends on its own output; put a state in that loop")
-            depth[u.name] = 1 + max((depth.get(name, 0) for name in sources), default=0)
-            if depth[u.name] > MAX_NESTING:
-                raise ModelError(f"{u} is nested over {MAX_NESTING} deep; merge some of them")
-            pending.remove(u.name)
-            if reads & (source_of.keys() | delayed):
-                delayed.add(u.name)
-            if not u.is_static or reads & rough:
-                rough |= {u.name, *(echo.name for echo in self.echoes if echo.source == u.name)}
-        for echo in self.echoes:
-            if echo.source in delayed:
-                raise ModelError(
-                    f"{echo.source} is nested between two delays; apply one Delay to each signal"
-                )
-            if echo.source in rough and not echo.delay.is_constant:
-                raise ModelError(
-                    f"the output of a NormBounded passes through the varying delay {echo.delay.name}; "
-                    "apply the delay first"
-                )
-        is_inside = any(reads & rough for reads in self.dependence.values())
-        if is_inside or any(row.degree(rough) > 1 for row in self.rows):
-            raise ModelError("the output of a NormBounded enters nonlinearly; let it enter linearly")
-
-    def _check_denominators(self) -> None:
-        for denominator in (self.denominator, self.output_denominator):
-            names = sorted(denominator.variables)
-            if not self.ranges.keys() >= set(names):
-                raise ModelError(f"the denominator {denominator} holds a signal; divide by parameters only")
-            # A quick look for the user's sake. The certificate proves positivity on the whole box.
-            samples = [[self.ranges[name].middle, *self.ranges[name].points] for name in names]
-            for point in islice(product(*samples), 1000):
-                if denominator.substitute(dict(zip(names, point))).constant <= 0:
-                    raise ModelError(
-                        f"the denominator {denominator} reaches zero in the parameters' ranges; narrow them"
-                    )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from flint import fmpz
@@ -19,11 +20,20 @@ from sosdelay.proof.constraints.registry import RULES
 from sosdelay.proof.enclosure import Enclosure, Secant
 from sosdelay.proof.equilibrium import check_equilibrium
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.operators import Echo, Function, GainBound, SectorBound, Uncertainty
+from sosdelay.proof.operators import (
+    AlgebraicSignal,
+    Echo,
+    Function,
+    GainBound,
+    SectorBound,
+    Uncertainty,
+    WindowIntegral,
+)
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import FORMAT, Box, Claim, Gram, Piece, Record
 from sosdelay.proof.relaxation import Relaxation
 from sosdelay.proof.timing import DelayLine, Parameter
+from sosdelay.proof.wellposed import MAX_SIGNALS, checked
 
 MAX_BYTES = 64 * 2**20
 MAX_DIGITS = 4000
@@ -164,10 +174,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _plant(node: _Node, version: int) -> Plant:
     keys = ["states", "dynamics", "equilibrium", "inputs", "outputs", "parameters", "delays", "uncertainties"]
     keys += ["denominator", "output_denominator"]
-    node.only(*keys, *(["functions", "tolerances", "scales"] if version > 1 else []))
+    node.only(
+        *keys,
+        *(["functions", "signals", "integrals", "holds", "tolerances", "scales"] if version > 1 else []),
+    )
     functions = node.optional("functions", lambda items: items.each(_function, MAX_VARIABLES)) or ()
     parameters = node["parameters"].each(_parameter, MAX_OPERATORS)
     node["parameters"].expect(len(dict(parameters)) == len(parameters), "free of repeated names")
+    holds = node.optional("holds", lambda items: items.each(_Node.text, MAX_OPERATORS)) or ()
+    delays = node["delays"].each(partial(_delay, holds=holds), MAX_OPERATORS)
+    node.expect(set(holds) <= {delay.name for delay in delays}, "free of holds that are not among its delays")
     plant = Plant(
         states=node["states"].each(_Node.text, MAX_VARIABLES),
         dynamics=node["dynamics"].each(_Node.poly, MAX_VARIABLES),
@@ -175,18 +191,23 @@ def _plant(node: _Node, version: int) -> Plant:
         inputs=node["inputs"].each(_Node.text, MAX_VARIABLES),
         outputs=node["outputs"].each(_Node.poly, MAX_VARIABLES),
         parameters=dict(parameters),
-        delays=node["delays"].each(_delay, MAX_OPERATORS),
+        delays=delays,
         uncertainties=node["uncertainties"].each(_uncertainty, MAX_VARIABLES),
         denominator=node["denominator"].poly(),
         output_denominator=node["output_denominator"].poly(),
         functions=functions,
+        algebraic=node.optional("signals", lambda items: items.each(_signal, MAX_SIGNALS)) or (),
+        integrals=node.optional(
+            "integrals", lambda items: items.each(partial(_integral, delays), MAX_SIGNALS)
+        )
+        or (),
         tolerances=node.optional("tolerances", _Node.numbers) or {},
         scales=node.optional("scales", _Node.numbers) or {},
     )
     node.expect(plant.functions == functions, "free of functions that it does not use")
     # A file names its delayed variables and does not list them. The plant keeps those that are in use.
     echoes = tuple(Echo(source, delay) for delay in plant.delays for source in plant.sources)
-    plant = dataclasses.replace(plant, echoes=echoes).checked()
+    plant = checked(dataclasses.replace(plant, echoes=echoes))
     if version == 1:
         check_equilibrium(plant)
     return plant
@@ -198,9 +219,22 @@ def _function(node: _Node) -> Function:
     return Function(node["name"].text(), kind, node["arguments"].each(_Node.poly, 2))
 
 
-def _delay(node: _Node) -> DelayLine:
+def _signal(node: _Node) -> AlgebraicSignal:
+    node.only("name", "argument", "rest")
+    return AlgebraicSignal(node["name"].text(), node["argument"].poly(), node["rest"].number())
+
+
+def _integral(delays: Sequence[DelayLine], node: _Node) -> WindowIntegral:
+    node.only("name", "argument", "delay", "weight")
+    named = [delay for delay in delays if delay.name == node["delay"].text()]
+    node["delay"].expect(named, "the name of a delay")
+    weight = node["weight"].each(_Node.number, MAX_DEGREE + 1)
+    return WindowIntegral(node["name"].text(), node["argument"].poly(1), named[0], weight)
+
+
+def _delay(node: _Node, holds: Sequence[str]) -> DelayLine:
     node.only("name", "rate")
-    return DelayLine(node["name"].text(), node["rate"].bound())
+    return DelayLine(node["name"].text(), node["rate"].bound(), node["name"].text() in holds)
 
 
 def _parameter(node: _Node) -> tuple[str, Parameter]:
@@ -269,11 +303,12 @@ def _enclosure(node: _Node) -> Enclosure:
 
 
 def _relaxation(node: _Node) -> Relaxation:
-    node.only("enclosures", "constants", "round_off")
+    node.only("enclosures", "constants", "round_off", "longest")
     return Relaxation(
         node["enclosures"].each(_enclosure, MAX_VARIABLES),
         node["constants"].ranges(),
         node["round_off"].each(_Node.poly, MAX_VARIABLES),
+        node["longest"].numbers(),
     )
 
 

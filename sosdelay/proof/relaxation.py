@@ -29,14 +29,16 @@ class Relaxation:
     """Bounds on each function that is a constant, such as pi."""
     round_off: Sequence[Poly] = ()
     """For each derivative, delayed terms that are too small to be worth a multiplier of their own."""
+    longest: Mapping[str, Q] = field(default_factory=dict)
+    """Bounds on the delays that are integrated over. A region's bounds on the integrals rest on them."""
 
     def __bool__(self) -> bool:
-        return bool(self.enclosures or self.constants or self.round_off)
+        return bool(self.enclosures or self.constants or self.round_off or self.longest)
 
 
 def check_relaxation(plant: Plant, relaxation: Relaxation, radius: Bound) -> None:
     """Raise `ModelError` unless all that `relaxed` takes from the relaxation is true within the radius."""
-    labels = Labels(plant)
+    plant, labels = plant.within(relaxation.longest), Labels(plant)
     covered = {
         f.name for f in needed(plant.functions, [enclosure.term for enclosure in relaxation.enclosures])
     }
@@ -69,6 +71,7 @@ def relaxed(plant: Plant, relaxation: Relaxation) -> Plant:
     """Each row is a polynomial plus multiples of enclosed terms, and is taken less its value at rest."""
     if not (relaxation or plant.functions or plant.tolerances):
         return plant
+    plant = plant.within(relaxation.longest)
     taken = [
         *plant.sources,
         *plant.operators,
@@ -80,11 +83,11 @@ def relaxed(plant: Plant, relaxation: Relaxation) -> Plant:
         raise ModelError("a sector has a name that is in use")
     names, constants = Names(taken), dict(relaxation.constants)
 
-    centre = [Poly.of(value) for value in plant.equilibrium]
-    for k, (state, value) in enumerate(zip(plant.states, plant.equilibrium)):
-        if tolerance := plant.tolerances.get(state):
-            constants[name := names.fresh(f"{state}*")] = (value - tolerance, value + tolerance)
-            centre[k] = Poly.variable(name)
+    centre = {name: Poly.of(value) for name, value in plant.point.items()}
+    for coordinate, tolerance in plant.tolerances.items():
+        value = plant.point[coordinate]
+        constants[name := names.fresh(f"{coordinate}*")] = (value - tolerance, value + tolerance)
+        centre[coordinate] = Poly.variable(name)
     shift = {name: Poly.variable(name) + value for name, value in plant.at_rest(centre).items() if value}
     coefficients = plant.ranges.keys() | relaxation.constants.keys()
     leads = [(_lead(enclosure.term, plant), enclosure) for enclosure in relaxation.enclosures]
@@ -102,19 +105,9 @@ def relaxed(plant: Plant, relaxation: Relaxation) -> Plant:
         return row + total(changes)
 
     constants |= {secant.name: secant.sector for secant in secants if secant.is_thin}
-    polynomial = replace(
-        plant,
-        dynamics=tuple(map(deviation, plant.dynamics)),
-        outputs=tuple(map(deviation, plant.outputs)),
-        uncertainties=(
-            *(replace(u, argument=deviation(u.argument)) for u in plant.uncertainties),
-            *(_sector(secant) for secant in secants if not secant.is_thin),
-        ),
-        functions=(),
-        equilibrium=(Q(0),) * len(plant.states),
-        tolerances={},
-        constants=constants,
-    )
+    sectors = tuple(_sector(secant) for secant in secants if not secant.is_thin)
+    polynomial = plant.rewritten(deviation, (), sectors).moved_to(dict.fromkeys(plant.point, Q(0)), {})
+    polynomial = replace(polynomial, constants=constants)
     if relaxation.round_off:
         polynomial = _without_round_off(polynomial, relaxation.round_off, names)
     used = {echo.source for echo in polynomial.echoes}.union(

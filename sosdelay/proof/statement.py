@@ -40,6 +40,12 @@ def describe_delays(plant: Plant, box: Box) -> str:
     parts = []
     for name, (lower, upper) in box.items():
         start = decimal(lower, "CEILING")
+        if name in delays and delays[name].is_hold:
+            spacing = (
+                "any distance" if upper is None else f"at most {quoted(name)} = {decimal(upper, 'FLOOR')}"
+            )
+            parts.append(f"samples {spacing} apart")
+            continue
         if lower == upper:
             parts.append(f"{quoted(name)} = {decimal(lower, 'EXACT')}")
             continue

@@ -31,6 +31,8 @@ class DelayKind(Enum):
     """Its rate has a bound, of 1 or more."""
     FREE = auto()
     """Its rate has no bound."""
+    HOLD = auto()
+    """The age of the latest sample, which rises at the rate 1 and drops to zero. It is a free delay too."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,18 @@ class DelayLine:
 
     name: str
     rate: Bound
+    is_hold: bool = False
 
     def __post_init__(self) -> None:
         check_name(self.name, "a Delay")
+        if self.is_hold and self.rate is not None:
+            raise ModelError(f"{self.name} is a hold, which has no bound on its rate")
         _check_rate(self.rate, self.name)
 
     @property
     def kind(self) -> DelayKind:
         if self.rate is None:
-            return DelayKind.FREE
+            return DelayKind.HOLD if self.is_hold else DelayKind.FREE
         if self.rate == 0:
             return DelayKind.CONSTANT
         return DelayKind.SLOW if self.rate < 1 else DelayKind.FAST
@@ -65,7 +70,7 @@ class DelayLine:
 
     @property
     def movement(self) -> str:
-        return _movement(self.rate)
+        return "the age of a held sample" if self.is_hold else _movement(self.rate)
 
 
 @dataclass(frozen=True)

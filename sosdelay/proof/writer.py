@@ -72,7 +72,14 @@ def _system(plant: Plant) -> dict[str, object]:
 def _additions(plant: Plant) -> dict[str, object]:
     """What format 2 adds to a system, where the system has it."""
     functions = [function.saved() for function in plant.functions]
-    entries = {"functions": functions, "tolerances": plant.tolerances, "scales": plant.scales}
+    entries = {
+        "functions": functions,
+        "signals": [signal.saved() for signal in plant.algebraic],
+        "integrals": [integral.saved() for integral in plant.integrals],
+        "holds": [delay.name for delay in plant.delays if delay.is_hold],
+        "tolerances": plant.tolerances,
+        "scales": plant.scales,
+    }
     return {key: entry for key, entry in entries.items() if entry}
 
 
@@ -85,6 +92,7 @@ def _relaxation(relaxation: Relaxation) -> dict[str, object]:
         "enclosures": enclosures,
         "constants": dict(relaxation.constants),
         "round_off": relaxation.round_off,
+        "longest": dict(relaxation.longest),
     }
 
 

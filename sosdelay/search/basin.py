@@ -41,7 +41,11 @@ class Basin:
         if not self._cheapest or self.prover.task.degree is not None or not self.prover.task.plant.functions:
             return False
         program = self._cheapest[0].program
-        return len(self._cheapest) == 1 and len(program.sizes) <= _FEW_BLOCKS and max(program.sizes) <= _SMALL_BLOCK
+        return (
+            len(self._cheapest) == 1
+            and len(program.sizes) <= _FEW_BLOCKS
+            and max(program.sizes) <= _SMALL_BLOCK
+        )
 
     def _gap(self) -> float | None:
         """There is no witness. The share of the ball that the histories leave stands in, at a tenth."""

@@ -14,14 +14,14 @@ class Evidence:
     """The floating-point witnesses for one task. They are no part of any proof."""
 
     def __init__(self, task: Task) -> None:
-        self._plant = task.plant
+        self._plant, self._fixed = task.plant, spans(task.fixed)
         # A user's IQC narrows an uncertainty, and may rule out the operator that a witness would pick.
         self._applies = not any(u.name in task.given for u in task.plant.uncertainties)
 
     @cached_property
     def margin(self) -> Witness | None:
         """An upper bound on the delay margin."""
-        return witness.margin_witness(self._plant) if self._applies else None
+        return witness.margin_witness(self._plant, self._fixed) if self._applies else None
 
     @cached_property
     def time_scale(self) -> float:
@@ -46,4 +46,8 @@ class Evidence:
 
     def windows(self, max_delay: float) -> list[tuple[float, float]]:
         """The intervals of delay that no witness excludes."""
-        return witness.candidate_windows(self._plant, max_delay) if self._applies else [(0.0, max_delay)]
+        return (
+            witness.candidate_windows(self._plant, max_delay, self._fixed)
+            if self._applies
+            else [(0.0, max_delay)]
+        )

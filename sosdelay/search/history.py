@@ -16,7 +16,7 @@ from sosdelay.sos.compiled import Point
 
 T = TypeVar("T")
 
-_GROWTH, _MOST_GROWTHS = 4, 10
+_GROWTH, _MOST_GROWTHS = 4, 6
 _LARGEST_STEP = 2**8  # With steps of 2, 4, 8 and so on, the last value tried is 2**-36 of the first.
 
 

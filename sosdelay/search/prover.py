@@ -82,7 +82,7 @@ class Prover:
 
     def program(self, method: Method, box: Box, ball: Ball | None) -> DissipationProgram | None:
         """The compiled program; ``None`` if a term has no sector."""
-        if (relaxed := self.relaxer.relaxed(method.enclosing, ball.radius if ball else None)) is None:
+        if (relaxed := self.relaxer.relaxed(method.enclosing, ball.radius if ball else None, box)) is None:
             self.obstacle = self.relaxer.obstacle
             return None
         windows = open_windows(self.loop, box)[0]

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sosdelay.clock import Clock
-from sosdelay.poly import Bound, Names, Poly, Q, round_down
+from sosdelay.poly import Bound, Names, Poly, Q, round_down, round_up
 from sosdelay.poly.interval import precision
 from sosdelay.proof.calculation import Calculation
 from sosdelay.proof.enclosure import Enclosure, Secant
 from sosdelay.proof.labels import Labels
 from sosdelay.proof.loop import Loop
 from sosdelay.proof.plant import Plant
+from sosdelay.proof.record import Box
 from sosdelay.proof.relaxation import Relaxation, relaxed
 from sosdelay.search.roundoff import round_off
 from sosdelay.search.sectors import VANISHING, TermSectors, outwards
@@ -36,7 +37,7 @@ class Relaxer:
         """Why a relaxation was last refused."""
         self._terms: dict[Enclosing, list[tuple[TermSectors, list[str]]]] = {}
         self._shapes: dict[Enclosing, Loop] = {}
-        self._relaxed: dict[tuple[Enclosing, Bound], Relaxed | None] = {}
+        self._relaxed: dict[object, Relaxed | None] = {}
 
     def shape(self, enclosing: Enclosing) -> Loop:
         """The loop with stand-ins for the sectors. It shows the structure of a program, at no cost."""
@@ -53,27 +54,33 @@ class Relaxer:
     def encloses(self, enclosing: Enclosing) -> bool:
         return bool(self._named_terms(enclosing))
 
-    def relaxed(self, enclosing: Enclosing, radius: Bound) -> Relaxed | None:
-        """``None`` if a term has no sector within this radius."""
-        key = (enclosing, radius if self.encloses(enclosing) else None)
+    def relaxed(self, enclosing: Enclosing, radius: Bound, box: Box | None = None) -> Relaxed | None:
+        """``None`` if a term has no sector within this radius, for delays in the box."""
+        longest = self._longest(box) if box and radius else {}
+        key = (enclosing, radius if self.encloses(enclosing) else None, *longest.values())
         if key not in self._relaxed:
             with self._clock.phase("compile"):
-                self._relaxed[key] = self._build(enclosing, radius)
+                self._relaxed[key] = self._build(enclosing, radius, longest)
         return self._relaxed[key]
 
-    def _build(self, enclosing: Enclosing, radius: Bound) -> Relaxed | None:
-        if not self.encloses(enclosing):
+    def _longest(self, box: Box) -> dict[str, Q]:
+        """Bounds on the delays that are integrated over. Coarse ones let nearby boxes share their sectors."""
+        uppers = {each.delay.name: box[each.delay.name][1] for each in self.plant.integrals}
+        return {name: round_up(upper, digits=1) for name, upper in uppers.items() if upper is not None}
+
+    def _build(self, enclosing: Enclosing, radius: Bound, longest: dict[str, Q]) -> Relaxed | None:
+        if not self.encloses(enclosing) and not longest:
             return Relaxed(self._common, self.shape(enclosing))
         enclosures = []
         for sectors, names in self._named_terms(enclosing):
             self._clock.check()
             with precision():
-                enclosure = sectors.enclosure(names, radius, radius or self.natural_radius)
+                enclosure = sectors.within(longest).enclosure(names, radius, radius or self.natural_radius)
             if enclosure is None:
                 self.obstacle = _no_sector(Labels(self.plant).text(sectors.term), radius)
                 return None
             enclosures.append(enclosure)
-        relaxation = replace(self._common, enclosures=tuple(enclosures))
+        relaxation = replace(self._common, enclosures=tuple(enclosures), longest=longest)
         return Relaxed(relaxation, Loop(relaxed(self.plant, relaxation)))
 
     def _named_terms(self, enclosing: Enclosing) -> list[tuple[TermSectors, list[str]]]:

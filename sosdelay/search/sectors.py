@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import permutations
@@ -13,7 +13,7 @@ from sosdelay.poly.interval import Interval
 from sosdelay.poly.numbers import middle_of, to_rational
 from sosdelay.proof.enclosure import Cell, Enclosure, Secant, Section, extent
 from sosdelay.proof.plant import Plant
-from sosdelay.search.terms import forms_of
+from sosdelay.search.terms import forms_of, term_signals
 
 VANISHING = Q(1, 10**26)
 """A radius at which every smooth term is its own linearisation. Nothing is ever claimed at it."""
@@ -65,12 +65,18 @@ class TermSectors:
 
     def __init__(self, plant: Plant, term: Poly, is_global: bool) -> None:
         self.plant, self.term = plant, term
-        bounded = set(plant.at_rest(plant.states))
+        bounded = {
+            name for name in term_signals(plant, term) if extent(plant, Poly.variable(name), Q(1)) is not None
+        }
         # In a region the states are bounded and the inputs are not, so no form should mix the two.
         groups = [plant.base_signals] if is_global else [bounded, plant.base_signals - bounded]
         self.forms = [form for group in groups for form in forms_of(plant, term, group)]
         self._has_functions = any(plant.dependence.get(name) for name in term.variables)
         self._section: Section | None = None
+
+    def within(self, longest: Mapping[str, Q]) -> TermSectors:
+        """For a plant whose integrals are over delays of at most these."""
+        return TermSectors(self.plant.within(longest), self.term, is_global=False) if longest else self
 
     def enclosure(self, names: Sequence[str], radius: Bound, scale: Q) -> Enclosure | None:
         """``None`` if a slope has no bound. ``scale`` is about the radius at which the plant starts to bend."""
@@ -128,7 +134,7 @@ class TermSectors:
     def _splits(self, section: Section) -> int:
         others = len(section.parameters) + max(len(section.forms) - 1, 0)
         return (
-            min(int(_BOXES ** (1 / others)), 4 ** (1 + bool(section.parameters)))
+            min(int(_BOXES ** (1 / others)), 8 if section.parameters else 4)
             if others and self._has_functions
             else 1
         )

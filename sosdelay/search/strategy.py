@@ -11,6 +11,7 @@ from sosdelay.search import size
 from sosdelay.search.ladder import ladder
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Prover
+from sosdelay.search.rung import above_zero
 from sosdelay.search.sectors import VANISHING
 from sosdelay.search.task import Ball
 from sosdelay.search.terms import Enclosing
@@ -60,6 +61,7 @@ def methods(
             prover.evidence.time_scale,
             unbounded,
         )
+    families = [[_with_lower_ends(method, prover, box) for method in family] for family in families]
     allowance = max(1, len(task.plant.states) / _STATES_PER_ALLOWANCE)
     refusals: list[TooLargeError] = []
     fitting = []
@@ -109,6 +111,16 @@ def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
     if ball is None or prover.loop.source.is_linear or prover.task.degree not in (None, 2):
         return [Enclosing.FUNCTIONS]
     return [Enclosing.PRODUCTS] if ball.radius == VANISHING else [Enclosing.PRODUCTS, Enclosing.FUNCTIONS]
+
+
+def _with_lower_ends(method: Method, prover: Prover, box: Box) -> Method:
+    task = prover.task
+    raised = {d.name: d for d in task.plant.delays if box[d.name][0] > 0 and d.name not in task.given}
+    multipliers = (
+        (name, tuple(above_zero(rule, raised[name]) for rule in rules) if name in raised else rules)
+        for name, rules in method.multipliers
+    )
+    return replace(method, multipliers=tuple(multipliers))
 
 
 def _has_slopes(prover: Prover, enclosing: Enclosing, ball: Ball | None) -> bool:

@@ -33,9 +33,14 @@ def terms_to_enclose(plant: Plant, enclosing: Enclosing) -> list[Poly]:
     )
     coefficients = constants if encloses_parameters else constants | plant.ranges.keys()
 
+    signals = {signal.name for signal in plant.algebraic}
+    fed_back = {echo.name for echo in plant.echoes if echo.source in signals}
+
     def is_wanted(core: Monomial) -> bool:
         if not functions.isdisjoint(core):
             return True
+        if len(plant.signals.intersection(core)) == 1 and not fed_back.isdisjoint(core):
+            return False  # A difference equation must stay linear in its own signals.
         return enclosing >= Enclosing.PRODUCTS and len(core) > 1 and not plant.signals.isdisjoint(core)
 
     columns: dict[Monomial, dict[tuple[int, Monomial], Q]] = defaultdict(dict)
@@ -68,6 +73,12 @@ def _linked(polys: Iterable[Poly], links: Callable[[Poly], set[str]]) -> list[Po
             (names.union(*(each for each, _ in joined)), total([poly, *(sum_ for _, sum_ in joined)]))
         )
     return [poly for _, poly in groups]
+
+
+def term_signals(plant: Plant, term: Poly) -> frozenset[str]:
+    return plant.base_signals & term.variables.union(
+        *(plant.dependence.get(name, ()) for name in term.variables)
+    )
 
 
 def forms_of(plant: Plant, term: Poly, signals: Collection[str]) -> list[Poly]:

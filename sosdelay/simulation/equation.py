@@ -14,7 +14,7 @@ from sosdelay.model.evaluate import evaluator, in_floats
 from sosdelay.model.system import System, equations_of, handles_of
 from sosdelay.poly import Poly
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.operators import Uncertainty
+from sosdelay.proof.operators import AlgebraicSignal, Uncertainty, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
 from sosdelay.simulation.stepping import Past
@@ -124,6 +124,12 @@ class _Moment:
 
     def function(self, kind: Elementary, arguments: Sequence[float]) -> float:
         return float(in_floats(kind, *arguments))
+
+    def signal(self, operator: AlgebraicSignal) -> float:
+        raise ModelError(f"the signal {operator.name} cannot be simulated yet")
+
+    def integral(self, operator: WindowIntegral) -> float:
+        raise ModelError(f"{operator.name} cannot be simulated yet")
 
     def uncertain(self, operator: Uncertainty, argument: float) -> float:
         if self._t < 0 and not operator.is_static:

@@ -1,9 +1,15 @@
 """The other side of each bound: roots and frequency responses, in floating point."""
 
-from sosdelay.witness.frozen import Witness, time_scale
+from sosdelay.witness.frozen import Witness
 from sosdelay.witness.gain import gain_witness
 from sosdelay.witness.linear import ExactMargin, exact_gain, exact_margin
-from sosdelay.witness.stability import candidate_windows, instability, margin_witness
+from sosdelay.witness.stability import (
+    candidate_windows,
+    has_root_at_zero,
+    instability,
+    margin_witness,
+    time_scale,
+)
 
 __all__ = [
     "ExactMargin",
@@ -12,6 +18,7 @@ __all__ = [
     "exact_gain",
     "exact_margin",
     "gain_witness",
+    "has_root_at_zero",
     "instability",
     "margin_witness",
     "time_scale",

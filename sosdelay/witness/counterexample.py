@@ -10,7 +10,8 @@ from sosdelay.model.equilibria import equilibria
 from sosdelay.model.system import System, system_of
 from sosdelay.proof.plant import Plant
 from sosdelay.simulation.simulate import Trajectory, simulate
-from sosdelay.witness.frozen import Spans, time_scale
+from sosdelay.witness.frozen import Spans
+from sosdelay.witness.stability import time_scale
 
 _MOST_STATES = 40  # Beyond this a search for other equilibria costs more than it is likely to save.
 _TIME_SCALES = 5  # Round-off carries a simulation away from an unstable equilibrium if it runs much longer.

@@ -18,7 +18,7 @@ from sosdelay.poly import Poly, Q, decimal
 from sosdelay.poly.interval import Interval, Undefined, precision
 from sosdelay.poly.numbers import middle_of, short
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.operators import Echo, Uncertainty
+from sosdelay.proof.operators import AlgebraicSignal, Echo, Uncertainty, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine, Parameter
 
@@ -117,6 +117,17 @@ class Frozen:
 
 
 def frozen_models(plant: Plant) -> Iterator[Frozen]:
+    """For a plant with plain delays only."""
+    for world in worlds(plant):
+        linear, entries = world.plant, world.entries([*world.derivatives(), *world.outputs()])
+        sizes = len(linear.states), len(linear.inputs), len(linear.outputs)
+        is_rounded = bool(linear.functions or plant.tolerances)
+        model = Frozen(*sizes, tuple(delay.name for delay in linear.delays), entries, world.text, is_rounded)
+        _check_range(model)
+        yield model
+
+
+def worlds(plant: Plant) -> Iterator[LinearWorld]:
     """The linearisation at several fixed values of its parameters and uncertainties, the extremes first."""
     try:
         linear = linearized(plant)
@@ -133,13 +144,13 @@ def frozen_models(plant: Plant) -> Iterator[Frozen]:
             f"slope {decimal(slope, digits=6)} for {operators[key]}" for key, slope in slopes.items()
         ]
         text = "the system" if plant.is_linear else "the linearisation"
+        world = LinearWorld(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
         try:
-            model = _freeze(linear, values, slopes, f"{text} at {', '.join(settings)}" if settings else text)
+            for row in linear.rows:
+                world.of(row)
         except (Undefined, OverflowError):
             continue
-        model = replace(model, is_rounded=bool(linear.functions or plant.tolerances))
-        _check_range(model)
-        yield model
+        yield world
 
 
 def _check_range(model: Frozen) -> None:
@@ -155,16 +166,6 @@ def _check_range(model: Frozen) -> None:
             f"{model.text} has a coefficient of {decimal(largest, digits=3)}, which puts it outside "
             "the range of floating point; change the unit of time or of the states"
         )
-
-
-def time_scale(plant: Plant) -> float:
-    """A characteristic time of the plant, which follows its unit of time; 1.0 if it has none."""
-    for model in frozen_models(plant.unforced()):
-        if model.speed > 0:
-            rates = abs(model.undelayed_roots)
-            rates = rates[rates > 1e-7 * model.speed]
-            return float(np.exp(-np.log(rates).mean())) if len(rates) else 1 / model.speed
-    return 1.0
 
 
 def _values(parameter: Parameter) -> list[Q]:
@@ -192,25 +193,39 @@ def _spread(choices: Sequence[Sequence[Q]], limit: int) -> list[tuple[Q, ...]]:
     return list(dict.fromkeys(points))[:limit]
 
 
-class _Linear:
-    """The world of a frozen model. Each value is a linear form in the states, the inputs and their echoes."""
+class LinearWorld:
+    """The world of a frozen model. Each value is a linear form in the columns and their echoes."""
 
-    def __init__(self, plant: Plant, values: Mapping[str, Q], slopes: Mapping[str, Q]) -> None:
-        self._plant, self._slopes = plant, slopes
+    def __init__(self, plant: Plant, values: Mapping[str, Q], slopes: Mapping[str, Q], text: str) -> None:
+        self.plant, self._slopes, self.text = plant, slopes, text
         self._known = {name: Poly.of(value) for name, value in values.items()}
-        self.places = {name: (0, j) for j, name in enumerate((*plant.states, *plant.inputs))}
+        columns = (*plant.point, *(each.name for each in plant.integrals), *plant.inputs)
+        self.places = {name: (0, j) for j, name in enumerate(columns)}
         """For each variable of the forms, its matrix and its column."""
 
+    def derivatives(self) -> list[Poly]:
+        return [self.of(f) * (1 / self.of(self.plant.denominator).constant) for f in self.plant.dynamics]
+
+    def outputs(self) -> list[Poly]:
+        return [
+            self.of(e) * (1 / self.of(self.plant.output_denominator).constant) for e in self.plant.outputs
+        ]
+
+    def entries(self, rows: Sequence[Poly]) -> tuple[tuple[int, int, int, Q], ...]:
+        """The matrix, the row, the column and the value of each term."""
+        terms = ((i, name, value) for i, row in enumerate(rows) for (name,), value in row.terms.items())
+        return tuple((self.places[name][0], i, self.places[name][1], value) for i, name, value in terms)
+
     def of(self, poly: Poly) -> Poly:
-        for name in (poly.variables & self._plant.operators.keys()) - self._known.keys():
-            self._known[name] = self._plant.operators[name].value(self)
+        for name in (poly.variables & self.plant.operators.keys()) - self._known.keys():
+            self._known[name] = self.plant.operators[name].value(self)
         return poly.substitute(self._known)
 
     def delayed(self, source: str, delay: DelayLine) -> Poly:
         form, past = self.of(Poly.variable(source)), {}
         for name in form.variables:
             echo = Echo(name, delay).name
-            self.places[echo] = (1 + self._plant.delays.index(delay), self.places[name][1])
+            self.places[echo] = (1 + self.plant.delays.index(delay), self.places[name][1])
             past[name] = Poly.variable(echo)
         return form.substitute(past)
 
@@ -222,15 +237,8 @@ class _Linear:
     def uncertain(self, operator: Uncertainty, argument: Poly) -> Poly:
         return argument * self._slopes[operator.origin or operator.name]
 
+    def signal(self, operator: AlgebraicSignal) -> Poly:
+        return Poly.variable(operator.name)
 
-def _freeze(linear: Plant, values: Mapping[str, Q], slopes: Mapping[str, Q], text: str) -> Frozen:
-    world = _Linear(linear, values, slopes)
-    rows = [world.of(f) * (1 / world.of(linear.denominator).constant) for f in linear.dynamics]
-    rows += [world.of(e) * (1 / world.of(linear.output_denominator).constant) for e in linear.outputs]
-    entries = tuple(
-        (world.places[name][0], i, world.places[name][1], value)
-        for i, row in enumerate(rows)
-        for (name,), value in row.terms.items()
-    )
-    delays = tuple(delay.name for delay in linear.delays)
-    return Frozen(len(linear.states), len(linear.inputs), len(linear.outputs), delays, entries, text)
+    def integral(self, operator: WindowIntegral) -> Poly:
+        return Poly.variable(operator.name)

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+import sosdelay.witness.scan as scan
 from sosdelay.proof.plant import Plant
 from sosdelay.witness.frozen import Frozen, Spans, Witness, frozen_models
 from sosdelay.witness.response import Response, frequency_grid
@@ -25,6 +26,8 @@ def gain_witness(plant: Plant, delays: Spans) -> Witness | None:
     """
     if not (plant.inputs and plant.outputs):
         return None
+    if scan.needs_scan(plant):
+        return scan.gain_witness(plant, delays)
     lower, upper = np.array([delays[delay.name] for delay in plant.delays], float).reshape(-1, 2).T
     witnesses = (_witness(model, lower, upper) for model in frozen_models(plant))
     return max(witnesses, key=lambda w: w.value, default=None)

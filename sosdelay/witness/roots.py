@@ -25,7 +25,7 @@ def characteristic_roots(model: Frozen, delays: Sequence[float]) -> tuple[np.nda
     if order < 12:
         return np.empty(0, complex), np.empty(0)
 
-    drift, entry, exit_ = _pade(order)
+    drift, entry, exit_ = pade(order)
     M = np.zeros((n + order * width,) * 2)
     M[:n, :n] = model.A[[True, *(tau == 0 for tau in delays)]].sum(0)
     start = n
@@ -43,7 +43,7 @@ def characteristic_roots(model: Frozen, delays: Sequence[float]) -> tuple[np.nda
     return roots[trusted], errors[trusted]
 
 
-def _pade(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def pade(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A unit delay, with the Legendre coefficients of its window as well-scaled states."""
     i, j = np.indices((order, order))
     norms = np.sqrt(2 * np.arange(order) + 1)

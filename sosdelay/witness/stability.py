@@ -10,9 +10,13 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import TypeAlias
 
+import numpy as np
+
+import sosdelay.witness.scan as scan
 from sosdelay.errors import ModelError
 from sosdelay.proof.plant import Plant
 from sosdelay.witness.algebraic import algebraic_locus, exact_rank
+from sosdelay.witness.descriptor import descriptors
 from sosdelay.witness.frozen import Frozen, Spans, Witness, frozen_models
 from sosdelay.witness.locus import Failure, Locus
 from sosdelay.witness.roots import characteristic_roots
@@ -27,8 +31,28 @@ MAX_EXACT_COST = 700
 MAX_UNEQUAL_COST = 130
 
 
-def margin_witness(plant: Plant) -> Witness | None:
+def time_scale(plant: Plant) -> float:
+    """A characteristic time of the plant, which follows its unit of time; 1.0 if it has none."""
+    if scan.needs_scan(plant):
+        speeds = (model.speed(np.ones(len(plant.delays))) for model in descriptors(plant.unforced()))
+        return 1 / next(filter(None, speeds), 1.0)
+    for model in frozen_models(plant.unforced()):
+        if model.speed > 0:
+            rates = abs(model.undelayed_roots)
+            rates = rates[rates > 1e-7 * model.speed]
+            return float(np.exp(-np.log(rates).mean())) if len(rates) else 1 / model.speed
+    return 1.0
+
+
+def has_root_at_zero(plant: Plant) -> bool:
+    """Whether the linearisation has one whatever the delays are."""
+    return any(model.stays_at_zero() for model in islice(descriptors(plant.unforced()), 1))
+
+
+def margin_witness(plant: Plant, fixed: Spans | None = None) -> Witness | None:
     """An upper bound on the delay margin: 0.0 if unstable at zero delay, ``None`` if none is found."""
+    if fixed or scan.needs_scan(plant):
+        return scan.margin_witness(plant.unforced(), fixed or {})
     return instability(plant, {delay.name: (0.0, math.inf) for delay in plant.delays})
 
 
@@ -38,6 +62,8 @@ def instability(plant: Plant, delays: Spans) -> Witness | None:
     Its value is the longest of those delays, and the least such value that was found.
     """
     plant = plant.unforced()
+    if scan.needs_scan(plant):
+        return scan.instability(plant, delays)
     box = [delays[delay.name] for delay in plant.delays]
     found = []
     for model, strict in _models(plant):
@@ -46,14 +72,19 @@ def instability(plant: Plant, delays: Spans) -> Witness | None:
     return min(found, key=lambda witness: witness.value, default=None)
 
 
-def candidate_windows(plant: Plant, max_delay: float) -> list[tuple[float, float]]:
+def candidate_windows(
+    plant: Plant, max_delay: float, fixed: Spans | None = None
+) -> list[tuple[float, float]]:
     """The intervals of equal delays within [0, max_delay] that no witness excludes, but for their ends."""
     if not 0 < max_delay < math.inf:
         raise ModelError(f"max_delay is {max_delay}; give a positive, finite number")
     plant = plant.unforced()
     windows = [(0.0, float(max_delay))]
-    for model, strict in _models(plant):
-        allowed = _locus(model, (1,) * len(model.delays)).windows(float(max_delay), strict)
+    loci = ((_locus(model, (1,) * len(model.delays)), strict) for model, strict in _models(plant))
+    intervals = (locus.windows(float(max_delay), strict) for locus, strict in loci)
+    for allowed in (
+        scan.stable_intervals(plant, max_delay, fixed or {}) if fixed or scan.needs_scan(plant) else intervals
+    ):
         windows = list(_intersection(windows, allowed))
     return windows
 

@@ -27,6 +27,14 @@ class Window:
     """``1 / upper``."""
 
 
+class Integral(NamedTuple):
+    """The variable ``name`` is the integral over the window of ``weight(age)`` times a combination of v."""
+
+    name: str
+    weight: Sequence[Q]
+    combination: Sequence[Q]
+
+
 @dataclass(frozen=True)
 class Port:
     """The two sides of an operator: ``u = operator(v)``."""
@@ -39,6 +47,7 @@ class Port:
     """Each variable that the plant reads from the delay, and the linear form that goes in."""
     steepness: tuple[Q, Q] | None = None
     """Set if u is a fixed function of v: the least and the largest slope between two of its points."""
+    integrals: Sequence[Integral] = ()
 
 
 class Scope(Protocol):
@@ -111,6 +120,8 @@ class Reach:
     """Initial values of states that may be chosen freely."""
     smooth: bool = False
     """Whether a cost holds the state's derivative, which a bound on the history does not limit."""
+    starts_at_a_sample: bool = False
+    """Whether the costs are right only if a sample is taken at the start."""
 
 
 Setting: TypeAlias = "int | Q | str | Rule | Sequence[Setting] | None"

@@ -57,6 +57,7 @@ class LegendreRule(Rule):
                 [near * (longest - tau) + far * (tau - window.lower) for near, far in zip(*rows)]
                 for rows in zip(R, scope.psd("R upper", n))
             ]
+        integrals = {demand.name: means.integral(demand, tau) for demand in port.integrals}
         return Constraint(
             supply=quadratic(S, v) - quadratic(S, port.u) + quadratic(R, v) - bessel(R, means.values),
             terminal=tau * bessel(S, means.values),
@@ -66,6 +67,7 @@ class LegendreRule(Rule):
             outputs=[*v, *port.u, *(mean for row in means.values for mean in row)],
             ranges={length: (window.lower, longest)},
             schedule={length: ZERO},
+            relations={name: value for name, value in integrals.items() if value is not None},
             reach=Reach(means.limits(v), [Cost(tau, S, v), Cost(longest * Q(1, 2), R, v)]),
         )
 

@@ -7,8 +7,10 @@ of ``signal * P_k`` over the window. The average of ``signal**2`` is at least th
 
 from collections.abc import Sequence
 
-from sosdelay.poly import ONE, Matrix, Poly, quadratic, total
-from sosdelay.proof.constraints.base import Scope
+from flint import fmpq_poly
+
+from sosdelay.poly import ONE, Matrix, Poly, Q, quadratic, total
+from sosdelay.proof.constraints.base import Integral, Scope
 
 Vector = Sequence[Poly]
 
@@ -49,6 +51,20 @@ class Means:
                 stretching = self._ends[j][0] - self.values[k][j] * (k + 1) - lower
                 flow[name] = back * self.slope(k, j) + (front - back) * stretching
         return flow
+
+    def integral(self, demand: Integral, length: Poly) -> Poly | None:
+        """A weighted integral over the window, if the weight is a combination of the means' polynomials."""
+        if len(demand.weight) > len(self.values):
+            return None
+        terms = []
+        for power, c in enumerate(demand.weight):
+            for k in range(power + 1):
+                # The average of (age / length)**power * P_k, with x from -1 at the oldest end to 1.
+                primitive = (fmpq_poly([Q(1, 2), Q(-1, 2)]) ** power * fmpq_poly.legendre_p(k)).integral()
+                share = (primitive(1) - primitive(-1)) / 2 * (2 * k + 1)
+                mean = total(value * weight for value, weight in zip(self.values[k], demand.combination))
+                terms.append(length ** (power + 1) * mean * (c * share))
+        return total(terms)
 
     def limits(self, signals: Vector) -> list[tuple[Poly, Poly]]:
         """Each signal's means are no larger, together, than the signal ever is."""

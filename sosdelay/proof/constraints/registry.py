@@ -4,6 +4,7 @@ from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.custom import CustomRule
 from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.filtered import FactorRule
+from sosdelay.proof.constraints.interval import IntervalRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
@@ -15,10 +16,22 @@ from sosdelay.proof.constraints.paper import (
     Pi5Rule,
     Pi6Rule,
 )
+from sosdelay.proof.constraints.sampled import SampledRule
 from sosdelay.proof.constraints.scaled import ScaledRule
 
 _PAPERS = (Pi1Rule, Pi2Rule, Pi3Rule, Pi2PrintedRule, Pi3PrintedRule, Pi4Rule, Pi5Rule, Pi6Rule)
-_OTHERS = (ZamesFalbRule, PopovRule, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+_OTHERS = (
+    SampledRule,
+    IntervalRule,
+    ZamesFalbRule,
+    PopovRule,
+    LegendreRule,
+    WirtingerRule,
+    LagRule,
+    FactorRule,
+    ScaledRule,
+    CustomRule,
+)
 
 RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
 

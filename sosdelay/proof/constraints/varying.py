@@ -13,7 +13,7 @@ from sosdelay.proof.constraints.base import Constraint, Cost, Port, Reach, Scope
 from sosdelay.proof.constraints.means import Means, Vector, bessel, new_variables
 
 
-def _derivatives(scope: Scope, signals: Vector) -> dict[int, Poly]:
+def derivatives(scope: Scope, signals: Vector) -> dict[int, Poly]:
     """By position, the derivative of each linear signal that has one."""
     found = {j: scope.derivative(signal) for j, signal in enumerate(signals) if signal.degree() == 1}
     return {j: derivative for j, derivative in found.items() if derivative is not None}
@@ -37,7 +37,7 @@ def split_window(
     ]
     costs = [Cost(H * alpha, S_near, v), Cost(H * beta, S_far, v), Cost(H * Q(1, 2), R, v)]
     lemmas: dict[str, Poly] = {}
-    if smooth := _derivatives(scope, v) if derivative else {}:
+    if smooth := derivatives(scope, v) if derivative else {}:
         W, v_dot = scope.psd("W", len(smooth)), list(smooth.values())
         slopes = near.slopes(list(smooth)), far.slopes(list(smooth))
         bound, lemmas = _reciprocally_convex(scope, W, slopes, (alpha, beta))
@@ -81,39 +81,49 @@ def _reciprocally_convex(
     return total(bound), lemmas
 
 
-def whole_window(port: Port, scope: Scope, order: int, H: Poly, inverse: Poly) -> Constraint:
-    """Means over the whole window. Nothing here depends on the rate of h.
+class Somewhere:
+    """A signal's value at an unknown ``position`` in a window: -1 at the oldest end, 1 at the newest.
 
-    v(t - h) is v less the integral of v_dot over the newest share of the window. The Legendre part of
-    v_dot gives a known part of that integral. The rest is an ``error``, and by Cauchy-Schwarz it costs
+    That is its newest value less the integral of v_dot over the newest share of the window. The Legendre part
+    of v_dot gives a known part of that integral. The rest is an ``error``, and by Cauchy-Schwarz it costs
     at least ``error**2 / rest`` of the energy of v_dot, where ``rest`` is the squared norm of what the
     Legendre polynomials miss of the share's indicator.
     """
+
+    def __init__(self, scope: Scope, means: Means, newest: Vector) -> None:
+        position, self._order = scope.fresh("position"), len(means.values)
+        self._errors = [Poly.variable(name) for name in new_variables(scope, "error", len(newest))]
+        self._slopes = means.slopes(range(len(newest)))
+        shares = [_newest_share(k, position) for k in range(self._order + 1)]
+        self._rest = shares[0] - bessel([[ONE]], [[share] for share in shares])
+        self.ranges = {position: (-ONE, ONE)}
+        self.values = [
+            v + error - total(share * self._slopes[k][j] * (2 * k + 1) for k, share in enumerate(shares))
+            for j, (v, error) in enumerate(zip(newest, self._errors))
+        ]
+
+    def energy(self, W: Matrix) -> Poly:
+        """A lower bound on the window's length times the integral of ``v_dot' W v_dot`` over it."""
+        # 1 / rest lies above each of its tangents. This one touches at about 3 / 4 of the largest rest.
+        touch = 8 * self._order + 6
+        return bessel(W, self._slopes) + (2 * touch - self._rest * touch**2) * quadratic(W, self._errors)
+
+
+def whole_window(port: Port, scope: Scope, order: int, H: Poly, inverse: Poly) -> Constraint:
+    """Means over the whole window. Nothing here depends on the rate of h."""
     names, forms = list(port.coordinates), list(port.coordinates.values())
-    smooth = _derivatives(scope, forms)
+    smooth = derivatives(scope, forms)
     if not smooth:
         return Constraint(reach=Reach())
     v, v_dot, n = [forms[j] for j in smooth], list(smooth.values()), len(smooth)
-    position = scope.fresh("position")  # of t - h in the window: -1 at the oldest end, 1 at the newest
     oldest = [Poly.variable(name) for name in new_variables(scope, "v(t - H)", n)]
-    errors = [Poly.variable(name) for name in new_variables(scope, "error", n)]
     means = Means(scope, "Omega", order, v, oldest)
-    slopes = means.slopes(range(n))
-    shares = [_newest_share(k, position) for k in range(order + 1)]
-    rest = shares[0] - bessel([[ONE]], [[share] for share in shares])
-    delayed = [
-        v[j] + errors[j] - total(shares[k] * slopes[k][j] * (2 * k + 1) for k in range(order + 1))
-        for j in range(n)
-    ]
-    # 1 / rest lies above each of its tangents. This one touches at about 3 / 4 of the largest rest.
-    touch = 8 * order + 6
+    somewhere = Somewhere(scope, means, v)
     S, R, W = scope.psd("S", n), scope.psd("R", n), scope.psd("W", n)
     supply = [
         quadratic(S, v) - quadratic(S, oldest),
         quadratic(R, v) - bessel(R, means.values),
-        H * H * quadratic(W, v_dot)
-        - bessel(W, slopes)
-        - (2 * touch - rest * touch**2) * quadratic(W, errors),
+        H * H * quadratic(W, v_dot) - somewhere.energy(W),
     ]
     limits = [*means.limits(v), *((end * end, signal) for end, signal in zip(oldest, v))]
     costs = [Cost(H, S, v), Cost(H * Q(1, 2), R, v), Cost(H**3 * Q(1, 2), W, v_dot)]
@@ -122,8 +132,8 @@ def whole_window(port: Port, scope: Scope, order: int, H: Poly, inverse: Poly) -
         terminal=H * bessel(S, means.values),
         states={name: change * inverse for name, change in means.flow().items()},
         means=means.names,
-        ranges={position: (-ONE, ONE)},
-        relations={names[j]: value for j, value in zip(smooth, delayed)},
+        ranges=somewhere.ranges,
+        relations={names[j]: value for j, value in zip(smooth, somewhere.values)},
         reach=Reach(limits, costs, smooth=True),
     )
 

@@ -1,0 +1,59 @@
+"""Named algebraic signals: taking out their instantaneous loops, and finding those that feed on their own past."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
+
+from sosdelay.errors import ModelError
+from sosdelay.model.applied import Applied
+from sosdelay.model.operators import Unknown
+from sosdelay.poly import exact
+from sosdelay.symbolic import rational
+
+Definitions = Mapping[sp.Symbol, sp.Expr]
+
+
+def _present(expr: sp.Expr) -> set[sp.Symbol]:
+    """The symbols whose present value the expression reads."""
+    if isinstance(expr, Applied) and not isinstance(expr.args[0].operator, Unknown):
+        return set()
+    return {expr} if expr.is_Symbol else set().union(*map(_present, expr.args))
+
+
+def _loops(reads: Mapping[sp.Symbol, set[sp.Symbol]]) -> list[list[sp.Symbol]]:
+    """The groups of signals that read each other, or themselves."""
+    edges = [(v, other) for v, others in reads.items() for other in sorted(others & reads.keys(), key=str)]
+    groups = strongly_connected_components((list(reads), edges))
+    return [group for group in groups if len(group) > 1 or group[0] in reads[group[0]]]
+
+
+def without_loops(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
+    """The same signals, with each algebraic loop solved."""
+    solved = dict(definitions)
+    for group in _loops({v: _present(expr) for v, expr in definitions.items()}):
+        names = ", ".join(map(str, group))
+        rows = sp.Matrix([definitions[v] for v in group])
+        past = {node: sp.Dummy() for node in rows.atoms(Applied) if _present(node).isdisjoint(group)}
+        rows = rows.xreplace(past)
+        rows = rows.xreplace({f: rational(exact(f, f"the signal {names}")) for f in rows.atoms(sp.Float)})
+        gain = None if rows.has(Applied) else rows.jacobian(group).expand()
+        if gain is None or not all(entry.is_number for entry in gain):
+            raise ModelError(
+                f"{names} is in an algebraic loop that is not linear with fixed coefficients, and so may be "
+                "ill-posed; solve it by hand, or put a state or a delay in it"
+            )
+        loop = sp.eye(len(group)) - gain
+        if sp.simplify(loop.det()) == 0:
+            raise ModelError(
+                f"the algebraic loop in {names} is ill-posed: it has no unique solution; check its signs"
+            )
+        solution = loop.inv() * rows.xreplace(dict.fromkeys(group, sp.S.Zero))
+        solved |= zip(group, solution.xreplace({dummy: node for node, dummy in past.items()}))
+    return solved
+
+
+def neutral_signals(definitions: Definitions) -> list[sp.Symbol]:
+    """The signals that depend on their own past, once algebraic loops are solved. Others are only shorthand."""
+    looped = {v for group in _loops({v: expr.free_symbols for v, expr in definitions.items()}) for v in group}
+    return [v for v in definitions if v in looped]
