@@ -1,6 +1,8 @@
 """Exact linear algebra on small dense matrices."""
 
+import math
 from collections.abc import Sequence
+from operator import mul
 from typing import TypeAlias
 
 from flint import fmpq_mat, fmpq_poly
@@ -9,6 +11,9 @@ from sosdelay.poly.numbers import Q
 from sosdelay.poly.polynomial import Monomial, Poly
 
 Rows: TypeAlias = Sequence[Sequence[Q]]
+
+_FEW_ROWS = 12  # Up to here the characteristic polynomial is as quick as a factor.
+_GRID = 2**60  # A factor's entries are at most about 1, and are rounded to multiples of one over this.
 
 
 def definiteness(rows: Rows) -> int:
@@ -20,8 +25,41 @@ def definiteness(rows: Rows) -> int:
     matrix = fmpq_mat([list(row) for row in rows])
     if matrix != matrix.transpose():
         return -1
+    if len(rows) > _FEW_ROWS and _is_nearly_a_square(rows):
+        return 1
     coefficients = (-matrix).numer_denom()[0].charpoly().coeffs()
     return -1 if min(coefficients) < 0 else int(coefficients[0] > 0)
+
+
+def _is_nearly_a_square(rows: Rows) -> bool:
+    """A quick sufficient test that a symmetric M is positive definite.
+
+    For a diagonal D and any L, let ``D M D = L L' + R``. If each diagonal entry of R exceeds the sum of the
+    magnitudes of the others in its row, R is definite by Gershgorin's theorem, and so is M. Floating point
+    only suggests L.
+    """
+    halves = ((row[k].q.bit_length() - row[k].p.bit_length()) // 2 for k, row in enumerate(rows))
+    scales = [Q(2) ** half for half in halves]
+    scaled = [[a * entry * b for entry, b in zip(row, scales)] for a, row in zip(scales, rows)]
+    try:
+        factor = fmpq_mat(_rough_factor(scaled)) / _GRID
+    except (ArithmeticError, ValueError):
+        return False
+    rest = (fmpq_mat(scaled) - factor * factor.transpose()).tolist()
+    return all(2 * row[k] > sum(map(abs, row)) for k, row in enumerate(rest))
+
+
+def _rough_factor(rows: Rows) -> list[list[int]]:
+    """Cholesky's factor, times `_GRID`, of the matrix less enough of the identity to outweigh round-off."""
+    size = len(rows)
+    shift = size * 2.0**-48
+    factor: list[list[float]] = []
+    for i, row in enumerate(rows):
+        new: list[float] = []
+        for j, above in enumerate(factor):
+            new.append((float(row[j]) - math.fsum(map(mul, new, above))) / above[j])
+        factor.append([*new, math.sqrt(float(row[i]) - shift - math.fsum(map(mul, new, new)))])
+    return [[round(entry * _GRID) for entry in row] + [0] * (size - len(row)) for row in factor]
 
 
 def span(polys: Sequence[Poly], order: Sequence[Monomial]) -> dict[Monomial, Poly]:

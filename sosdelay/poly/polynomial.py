@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
+from flint import fmpq_mat
+
 from sosdelay.errors import TooLargeError
 from sosdelay.poly.numbers import Q, decimal
 
@@ -14,6 +16,8 @@ MAX_DEGREE = 24
 """Of any polynomial in a model."""
 
 MAX_TERMS = 2_000_000
+
+_OVERLAP = 4  # A matrix product pays once each of its entries stands for this many products of terms.
 
 Monomial: TypeAlias = tuple[str, ...]
 """Variable names in sorted order, one for each factor: x**2 * y is ``("x", "x", "y")``."""
@@ -153,7 +157,7 @@ class Poly:
 
     def substitute(self, values: Mapping[str, Poly | Q | int]) -> Poly:
         """Replace variables, all at once."""
-        if not values:
+        if values.keys().isdisjoint(self.variables):
             return self
         parts = []
         for monomial, coefficient in self.coefficients(values).items():
@@ -172,6 +176,32 @@ Matrix: TypeAlias = Sequence[Sequence[Poly]]
 def total(polys: Iterable[Poly]) -> Poly:
     """The sum, in time linear in the number of terms."""
     return Poly.collect(term for poly in polys for term in poly.terms.items())
+
+
+def dot(left: Sequence[Poly], right: Sequence[Poly]) -> Poly:
+    """The sum of the products of two lists, term by term.
+
+    Where the polynomials share their monomials, as the rows of a dense linear system do, the coefficient
+    of each pair of monomials is an entry of one product of matrices.
+    """
+    long: list[tuple[Poly, Poly]] = []
+    short: list[tuple[Poly, Poly]] = []
+    for a, b in zip(left, right, strict=True):
+        (long if min(len(a.terms), len(b.terms)) > _OVERLAP else short).append((a, b))
+    return total([_dense_dot(long), *(a * b for a, b in short)])
+
+
+def _dense_dot(pairs: Sequence[tuple[Poly, Poly]]) -> Poly:
+    rows, columns = (list({m: None for pair in pairs for m in pair[side].terms}) for side in (0, 1))
+    products = sum(len(a.terms) * len(b.terms) for a, b in pairs)
+    if not 0 < len(rows) * len(columns) < min(products / _OVERLAP, MAX_TERMS):
+        return total(a * b for a, b in pairs)
+    first = fmpq_mat([[a.terms.get(m, 0) for a, _ in pairs] for m in rows])
+    second = fmpq_mat([[b.terms.get(n, 0) for n in columns] for _, b in pairs])
+    table = (first * second).tolist()
+    return Poly.collect(
+        (tuple(sorted(m + n)), c) for m, row in zip(rows, table) for n, c in zip(columns, row)
+    )
 
 
 def bilinear(matrix: Matrix, left: Sequence[Poly], right: Sequence[Poly]) -> Poly:
