@@ -58,7 +58,7 @@ dense = sd.System({state: -state - state**3 + sum(x) ** 2 / 99 - delayed(x[0]) f
 chain = sd.problems.load("chain", states=500)
 for system, options in ((dense, {}), (dense, {"degree": 6}), (chain, {"degree": 12})):
     try:
-        sd.certify(system, 0.01, **options)
+        print(sd.certify(system, 0.01, **options).reason)
     except sd.ModelError as error:
         print(error)
 """

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sosdelay.poly import round_down, round_up, sqrt_up
-from sosdelay.proof.checker import assumptions, check, covered
+from sosdelay.proof.checker import assumptions, check, covered, joint_box
 from sosdelay.proof.conditions import GAIN, LEVEL
+from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box, Claim, Record
 from sosdelay.proof.statement import describe
 from sosdelay.search.history import contained
@@ -27,17 +28,22 @@ class Verdict:
 
 
 def conclude(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
-    """The verdict on the claim that the solutions cover ``box``. It may run past the time limit."""
+    """The verdict on the claim that the solutions cover ``box``.
+
+    It is never cut short, which would lose the answer. The search has stopped early to leave time for it.
+    """
     prover.journal.clock.lift()
-    founds = _needed(box, founds)
-    return _checked(prover, box, founds) or _checked(prover, box, [found.safer() for found in founds])
+    founds = _needed(prover.task.plant, box, founds)
+    if (verdict := _checked(prover, box, founds)) or prover.journal.is_overdue:
+        return verdict
+    return _checked(prover, box, [found.safer() for found in founds])
 
 
-def _needed(box: Box, founds: Sequence[Found]) -> list[Found]:
-    kept = list(founds)
-    for found in founds:
+def _needed(plant: Plant, box: Box, founds: Sequence[Found]) -> list[Found]:
+    kept, whole = list({id(found): found for found in founds}.values()), joint_box(plant, box, {})
+    for found in tuple(kept):
         rest = [other for other in kept if other is not found]
-        if covered(box, [other.box for other in rest]):
+        if covered(whole, [joint_box(plant, other.box, other.cell) for other in rest]):
             kept = rest
     return kept
 
@@ -55,7 +61,7 @@ def _checked(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
             )
         pieces, history_bound = regional
         claim = replace(claim, radius=ball.radius, history_bound=history_bound)
-        if claim.gain is not None:
+        if claim.gain is not None and all(p.weights[GAIN][0][0] for p in pieces):
             energy = round_down(min(p.weights[LEVEL][0][0] / p.weights[GAIN][0][0] for p in pieces), 4)
             claim = replace(claim, energy_bound=max(energy, ball.energy or energy))
     with clock.phase("verify"):
@@ -65,6 +71,8 @@ def _checked(prover: Prover, box: Box, founds: Sequence[Found]) -> Verdict:
         reason = f"the exact checker rejected the solver's answer ({report.reason}); try another solver"
         return Verdict(Status.INCONCLUSIVE, reason)
     method = "; then ".join(dict.fromkeys(str(found.method) for found in founds))
+    if any(piece.parameters for piece in pieces):
+        method += "; the parameters' ranges in parts"
     if any(piece.relaxation.round_off for piece in pieces):
         method += "; low-rank reading of Ad, with its round-off covered by the proof"
     return Verdict(report.status, describe(record), record, method)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from sosdelay.proof.record import Box
+from sosdelay.search.cells import over_cells
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.task import Ball
@@ -14,6 +15,8 @@ _WORTH_A_CUT = 1.005  # A squared gain this near that at the interval's ends is 
 
 def divisible(prover: Prover, method: Method) -> list[str]:
     """The delays for which a narrower interval is easier. Other multipliers always reach down to zero."""
+    if method.cuts:
+        return []  # Cutting both the delays and the parameters takes too many pieces.
     constant = {delay.name for delay in prover.task.plant.delays if delay.is_constant}
     return [
         name
@@ -38,8 +41,10 @@ def cover(
     """Pieces that cover the box, or none. With a ``goal``, their squared gain is minimised down to that."""
 
     def whole(part: Box) -> list[Found]:
-        found = prover.attempt(method, part, goal is not None, ball)
-        return [found] if found else []
+        founds = over_cells(prover, method, part, goal, ball)
+        if founds:
+            prover.journal.keep_back(sum(found.seconds_to_conclude for found in founds))
+        return founds
 
     best, enough = whole(box), goal or 0
     wide = {name: (lo, hi) for name in divisible(prover, method) for lo, hi in [box[name]] if hi and hi > lo}

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from itertools import product, takewhile
 
 from sosdelay.poly import Q, round_down, round_up
 from sosdelay.proof.record import Box
+from sosdelay.search.cells import over_cells
 from sosdelay.search.covering import divisible
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
@@ -40,13 +42,17 @@ class Frontier:
     ) -> None:
         self.prover, self.anchor, self.target, self.tol, self.guess = prover, anchor, target, tol, guess
         self.progress: list[tuple[Q, list[Found]]] = []
-        """Each delay that was reached, and the pieces that were added to reach it."""
+        """Each delay that was reached, and the pieces that cover the way to it."""
         self._free = [c.delay.name for c in prover.loop.channels if c.delay.name not in prover.task.fixed]
         self._upwards = target is None or target >= anchor
 
     @property
     def reached(self) -> Q:
         return self.progress[-1][0] if self.progress else self.anchor
+
+    @property
+    def _pieces(self) -> list[Found]:
+        return self.progress[-1][1] if self.progress else []
 
     def gap(self) -> float | None:
         """How far it is to the target, as a share of the delay. With no target, that is a guess."""
@@ -57,6 +63,11 @@ class Frontier:
         return float(abs(self.target - self.reached) / max(self.target, self.reached))
 
     def run(self) -> None:
+        # With radius="auto" this is about the linearisation, and a radius has still to be found.
+        with self.prover.journal.leaving_time() if self.prover.task.is_auto else nullcontext():
+            self._climb()
+
+    def _climb(self) -> None:
         prover, best = self.prover, None
         first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
         for method in methods(prover, self._span(self.anchor, first), self.gap):
@@ -77,10 +88,10 @@ class Frontier:
 
     def _merge(self, method: Method) -> None:
         """One piece, where one reaches, makes a certificate that is easier to read."""
-        if len(self.progress) < 2 or not self._chains(method):
+        if len(self._pieces) < 2 or not self._chains(method):
             return
         if whole := self.prover.attempt(method, self._span(self.anchor, self.reached)):
-            self.progress.append((self.reached, [whole]))
+            self._advance(self.reached, [whole], is_whole=True)
 
     def _open(self, method: Method, first: Q) -> list[tuple[Q, Q]]:
         """A method's first trials. They return the delays that failed, each with where its piece began."""
@@ -111,7 +122,7 @@ class Frontier:
             if not (failures and self.progress):
                 return
             failed, began = failures[-1]
-            middle = self._near((failed + self.reached) / 2)
+            middle = self._between(failed)
             if abs(float(failed - self.reached)) > 1.01 * self._resolution(coarse) and middle != self.reached:
                 self._try(method, middle, failures)
             elif abs(began - self.reached) > 2 * abs(failed - self.reached) and self._chains(method):
@@ -119,6 +130,17 @@ class Frontier:
                 self._try(method, failures.pop()[0], failures)
             else:
                 return
+
+    def _between(self, failed: Q) -> Q:
+        """The next delay to try. A default method tends to end near the target, so its distance is bisected
+        on a logarithmic scale.
+        """
+        if self.target is None or self.prover.task.given:
+            return self._near((failed + self.reached) / 2)
+        least = self._resolution(coarse=False)
+        near, far = (abs(float(self.target - delay)) + least for delay in (failed, self.reached))
+        step = far - math.sqrt(near * far)
+        return self._near(float(self.reached) + math.copysign(step, failed - self.reached))
 
     def _resolution(self, coarse: bool) -> float:
         size = max(float(self.reached), 1e-3 * float(self.anchor))
@@ -151,16 +173,18 @@ class Frontier:
             # With two delays the shell stays wide, so a nearer start is no reason to try again.
             began = self.reached if len(names) == 1 else delay
         for boxes in options:
-            founds = list(takewhile(bool, (self.prover.attempt(method, box) for box in boxes)))
-            if len(founds) == len(boxes):
-                self.progress.append((delay, list(filter(None, founds))))
+            parts = list(takewhile(bool, (over_cells(self.prover, method, box) for box in boxes)))
+            if len(parts) == len(boxes):
+                self._advance(delay, [found for part in parts for found in part], boxes == [whole])
                 return True
         failures.append((delay, began))
         return False
 
+    def _advance(self, delay: Q, founds: list[Found], is_whole: bool) -> None:
+        pieces = founds if is_whole else [*self._pieces, *founds]
+        self.progress.append((delay, pieces))
+        self.prover.journal.keep_back(sum(found.seconds_to_conclude for found in pieces))
+
     def claims(self) -> list[tuple[Q, list[Found]]]:
         """Each delay that was reached with all its pieces, furthest first."""
-        return [
-            (delay, [found for _, founds in self.progress[: k + 1] for found in founds])
-            for k, (delay, _) in reversed(list(enumerate(self.progress)))
-        ]
+        return self.progress[::-1]

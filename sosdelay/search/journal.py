@@ -27,6 +27,7 @@ Progress: TypeAlias = bool | Callable[[Step], object] | None
 
 
 _RESERVED_SHARE = 0.4
+_GRACE_SECONDS = 1  # Checking what was found may take this long past the limit without shortening the search.
 
 
 class Journal:
@@ -34,6 +35,7 @@ class Journal:
         self._limit, self._progress = limit, progress
         self._report: Callable[[Step], object] = lambda step: None
         self.clock, self._began, self._reserved = Clock(limit), perf_counter(), 0.0
+        self._kept_back = 0.0
         self.steps: list[Step] = []
         self.stopped: OutOfTime | KeyboardInterrupt | None = None
         """What ended the search early, if anything did."""
@@ -41,6 +43,27 @@ class Journal:
     def restart(self) -> None:
         self.clock.restart(self._limit)
         self.steps, self.stopped, self._began, self._reserved = [], None, perf_counter(), 0.0
+        self._kept_back = 0.0
+
+    @property
+    def is_overdue(self) -> bool:
+        return perf_counter() - self._began > self._limit + _GRACE_SECONDS
+
+    def keep_back(self, seconds: float) -> None:
+        """End the search early enough to check its answer, which would now take about this long."""
+        needed = max(seconds - _GRACE_SECONDS, 0)
+        self.clock.postpone(self._kept_back - needed)
+        self._kept_back = needed
+
+    @contextmanager
+    def leaving_time(self) -> Iterator[None]:
+        """For a first stage, which is of no use unless a second one follows it."""
+        seconds = _RESERVED_SHARE * self.clock.remaining if 0 < self.clock.remaining < math.inf else 0
+        self.clock.postpone(-seconds)
+        try:
+            yield
+        finally:
+            self.clock.postpone(seconds)
 
     def reserve(self, weaker_claims: int) -> None:
         """Keep part of the time for the weaker claims, until the first step succeeds."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from sosdelay.errors import ModelError
 from sosdelay.iqc.multipliers import Multiplier
@@ -12,10 +12,12 @@ from sosdelay.poly import Q
 from sosdelay.poly.numbers import short
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.energy import Pi1Rule
+from sosdelay.proof.constraints.jensen import JensenRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
+from sosdelay.proof.constraints.paper import Pi3Rule
 from sosdelay.proof.constraints.scaled import ScaledRule
 from sosdelay.proof.field import Field, exact_windows
-from sosdelay.proof.loop import Loop
+from sosdelay.proof.loop import Channel, Loop
 from sosdelay.proof.timing import DelayKind
 from sosdelay.search.method import Method
 from sosdelay.search.rung import Rung, bounded_multipliers, unbounded_multipliers
@@ -30,13 +32,41 @@ FAST, MIDDLE, SLOW = 1, 4, 16
 _SLOPE_POLES = ((1.5,), (0.5, 4.0), (0.3, 1.5, 8.0))  # The loop oscillates at about 1.5 over its margin.
 
 
-def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> list[list[Rung]]:
+_ORDERS = (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
+_LOW_ORDERS = 4  # Every family gets this far by itself.
+_FEW_RANGING = 2  # Each delay that ranges over an interval doubles the blocks of a Legendre method.
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a question asks of the ladder, beyond the structure of the loop."""
+
+    regional: bool
+    has_slopes: bool
+    time_scale: float
+    unbounded: Collection[str]
+    """The delays that have no upper end."""
+    ranging: Collection[str]
+    """The others whose interval is more than a point."""
+    order: int
+    """The Legendre order that the loop's bandwidth calls for."""
+
+
+def _orders(needed: int) -> list[int]:
+    """The cheapest, which often proves something; one halfway; and then those that can reach the limit."""
+    enough = [order for order in _ORDERS if order >= min(needed, _ORDERS[-1])]
+    halfway = [order for order in _ORDERS if order <= needed / 2]
+    return sorted({_ORDERS[0], *halfway[-1:], *enough})
+
+
+def rungs(loop: Loop, degree: int | None, needs: Needs) -> list[list[Rung]]:
     """Families of rungs. Within a family each rung is richer than the last."""
+    regional = needs.regional
     kinds = {channel.delay.kind for channel in loop.channels}
     varying = bool(kinds - {DelayKind.CONSTANT})
     low = 1 if varying else 2
     if loop.source.is_linear and degree in (None, 2):
-        orders = (1, 2, 3, 4, 6) if varying else (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
+        orders = [1, 2, 3, 4, 6] if varying else _orders(needs.order)
         families = [[Rung(order) for order in orders]]
         if any(interval.rate is not None for interval in loop.plant.parameters.values()):
             families.append([Rung(order, parameter_degree=2) for order in orders[1:3]])
@@ -58,7 +88,12 @@ def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> l
             ]
             for d in ((2, 4, 6) if degree is None else (degree,))
         ]
-    if has_slopes:
+    if needs.order > _LOW_ORDERS and not varying:
+        high = min(needs.order, _ORDERS[-1])
+        for family in families:
+            if family[-1].order < high:
+                family.append(replace(family[-1], order=high))
+    if needs.has_slopes:
         base = families[0][0]
         families.insert(
             1, [replace(base, order=low + k, slope_poles=poles) for k, poles in enumerate(_SLOPE_POLES)]
@@ -73,6 +108,16 @@ def rungs(loop: Loop, regional: bool, degree: int | None, has_slopes: bool) -> l
         free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]
         families.insert(0 if kinds & {DelayKind.FAST, DelayKind.FREE} else len(families), free)
     return families
+
+
+def _without_corners(loop: Loop, channel: Channel, regional: bool) -> tuple[Rule, ...]:
+    """Multipliers that hold for all delays up to the largest at once. pi3 gives no bound on histories."""
+    if channel.integrals or channel.delay.kind is DelayKind.HOLD:
+        return ()
+    if channel.delay.is_constant and not regional:
+        return Pi1Rule(), Pi3Rule()
+    are_states = all(signal.variables <= set(loop.plant.states) for signal in channel.v)
+    return (JensenRule(),) if are_states and not loop.plant.denominator.variables else ()
 
 
 def tuned_rules(given: Mapping[str, Sequence[Multiplier]], time_scale: float) -> dict[str, tuple[Rule, ...]]:
@@ -97,25 +142,25 @@ def check_given(loop: Loop, task: Task) -> None:
 def ladder(
     loop: Loop,
     enclosing: Enclosing,
-    has_slopes: bool,
     given: Mapping[str, tuple[Multiplier, ...]],
     degree: int | None,
-    regional: bool,
-    time_scale: float,
-    unbounded: Sequence[str] = (),
+    needs: Needs,
 ) -> list[list[Method]]:
-    """Families of methods. The delays named in ``unbounded`` have no upper end."""
+    """Families of methods."""
+    time_scale, unbounded = needs.time_scale, needs.unbounded
     fixed = {
         name: tuple(rule for rule in rules if not (rule.needs_bound and name in unbounded))
         for name, rules in tuned_rules(given, time_scale).items()
     }
 
-    def method(rung: Rung, poles: Sequence[float] = ()) -> Method:
+    def method(rung: Rung, poles: Sequence[float] = (), cornerless: Collection[str] = ()) -> Method:
         chosen = {}
         for channel in loop.channels:
             name = channel.delay.name
             choose = unbounded_multipliers if name in unbounded else bounded_multipliers
             chosen[name] = choose(channel, rung, time_scale)
+            if name in cornerless:
+                chosen[name] = (*_without_corners(loop, channel, needs.regional), *chosen[name][1:])
             if poles and name in unbounded and channel.delay.is_constant and len(channel.u) > 1:
                 chosen[name] = (ScaledRule(Pi1Rule(), poles=[short(pole / time_scale) for pole in poles]),)
         mean_degree = rung.degree if rung.rich else 2
@@ -133,9 +178,16 @@ def ladder(
             rung.parameter_degree,
             enclosing=enclosing,
             slope_rules=slope_rules,
+            is_too_coarse=needs.order > max(rung.order, _LOW_ORDERS),
         )
 
-    families = [[method(rung) for rung in family] for family in rungs(loop, regional, degree, has_slopes)]
+    steps = rungs(loop, degree, needs)
+    families = [[method(rung) for rung in family] for family in steps]
+    ranging = [channel for channel in loop.channels if channel.delay.name in needs.ranging]
+    if len(ranging) > _FEW_RANGING:
+        names = [c.delay.name for c in ranging if _without_corners(loop, c, needs.regional)]
+        first = [[method(replace(rung, order=1), cornerless=names) for rung in family] for family in steps]
+        families = first + families
     if unbounded and loop.source.is_linear:
         # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
         families.append(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from sosdelay.poly import ONE, Monomial, Poly, monomials
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.field import Field
 from sosdelay.proof.loop import Loop
+from sosdelay.search.surrogate import Surrogate
 from sosdelay.search.terms import Enclosing
 from sosdelay.sos.problem import Layout
 
@@ -30,6 +31,16 @@ class Method:
     enclosing: Enclosing = Enclosing.FUNCTIONS
     slope_rules: tuple[Rule, ...] = ()
     """For each enclosed term that is a fixed function of one signal."""
+    surrogate: type[Surrogate] | None = None
+    """What the program is posed for, in place of the plant."""
+    cuts: int = 0
+    """How often in a row the ranges of the constant parameters may be halved."""
+    is_too_coarse: bool = field(default=False, compare=False)
+    """Whether its order is well below what the bandwidth calls for, so that its failure says little."""
+
+    @property
+    def is_decoupled(self) -> bool:
+        return self.surrogate is not None and self.surrogate.is_decoupled
 
     def rules(self, loop: Loop) -> dict[str, tuple[Rule, ...]]:
         steep = [u.name for u in loop.plant.uncertainties if u.steepness] if self.slope_rules else []
@@ -50,6 +61,8 @@ class Method:
             parts.append(f"{self.enclosing.name.lower()} in sectors")
         if self.slope_rules:
             parts.append("slope bounds")
+        if self.surrogate:
+            parts.append(self.surrogate.label)
         return ", ".join(filter(None, parts))
 
 
@@ -96,7 +109,9 @@ def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
     states = set(extended.states)
     # The groups of states whose products reach the full degree, and those whose products are quadratic.
     high, low = [states], [states]
-    if method.layout is Layout.SPARSE:
+    if method.is_decoupled:
+        high = low = independent_groups(extended)
+    elif method.layout is Layout.SPARSE:
         high, low = _coupled(extended), list(_near_the_ports(extended))
     elif method.layout is Layout.SEPARABLE:
         high = [{state} for state in states]
@@ -122,6 +137,15 @@ def _reads(extended: Field) -> dict[str, set[str]]:
 def _coupled(extended: Field) -> list[set[str]]:
     """Each state by itself, and each pair in which one drives the other."""
     return [{state, other} for state, others in _reads(extended).items() for other in others]
+
+
+def independent_groups(extended: Field) -> list[set[str]]:
+    """The groups of states that drive each other, directly or through others."""
+    groups: list[set[str]] = []
+    for linked in _reads(extended).values():
+        joined = linked.union(*(group for group in groups if group & linked))
+        groups = [*(group for group in groups if not group & linked), joined]
+    return groups
 
 
 def _near_the_ports(extended: Field) -> Iterator[set[str]]:

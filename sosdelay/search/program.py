@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from time import perf_counter
 
 from sosdelay.clock import Clock
 from sosdelay.poly import ZERO, Matrix, Poly, Q
@@ -43,6 +44,9 @@ class DissipationProgram:
 
     def __init__(self, relaxed: Relaxed, layout: Layout, solver: str, clock: Clock) -> None:
         self.relaxed, self.storage = relaxed, ZERO
+        self._began = perf_counter()
+        self.seconds = 0.0
+        """How long it took to pose and compile."""
         self.problem, self.search, self.clock = Problem(layout, clock), Search(solver, clock), clock
         self.weights: dict[str, Matrix] = {}
         self.degrees: dict[str, dict[str, int]] = {}
@@ -63,11 +67,12 @@ class DissipationProgram:
     def require(self, extended: Field, conditions: Iterable[Condition]) -> None:
         middles = midpoints(extended.plant.constants)
         for condition in conditions:
+            self.clock.check()
             self.degrees[condition.name] = range_degrees(extended, condition)
             for case in cases(extended, condition, self.degrees[condition.name]):
                 self.clock.check()
                 case = replace(case, poly=case.poly.substitute(middles))
-                factors = _useful_factors(case) if case.domain else []
+                factors = _useful_factors(case, self.clock) if case.domain else []
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 
@@ -84,6 +89,7 @@ class DissipationProgram:
         self.sizes = self._compiled.sizes
         self._doubted_at = None if self._compiled.generic else dict(values)
         self.obstacle = self._lost_strictness(self._compiled)
+        self.seconds = self.seconds or perf_counter() - self._began
 
     def solve(self, values: Mapping[str, Q], minimise: bool = False) -> Point | None:
         if self._doubted_at not in (None, values):
@@ -131,9 +137,11 @@ class DissipationProgram:
         )
 
 
-def _useful_factors(case: Case) -> list[str]:
+def _useful_factors(case: Case, clock: Clock) -> list[str]:
     """The polynomials of the domain that can help. A quadratic form that holds near zero holds everywhere."""
-    terms = [[name for name in monomial if name not in case.sweeps] for monomial in split_terms(case.poly)]
+    terms = [
+        [name for name in monomial if name not in case.sweeps] for monomial in split_terms(case.poly, clock)
+    ]
     has_constant = not all(terms)
     bent = {name for term in terms if has_constant or len(term) != 2 for name in term}
     return [name for name, factor in case.domain.items() if factor.variables & bent]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sosdelay.poly import ZERO, Matrix
 from sosdelay.proof.field import Field
-from sosdelay.search.method import Method, largest_neighbourhood
+from sosdelay.search.method import Method, independent_groups, largest_neighbourhood
 from sosdelay.sos.problem import Layout
 
 # Seconds for one interior-point solve, fitted to Clarabel on one core. A block of n entries has an n by n
@@ -25,8 +25,10 @@ class NoWeights:
 
 def largest_block(extended: Field, method: Method) -> int:
     """An estimate of the dissipation inequality's largest Gram block, after reduction."""
+    if method.is_decoupled:
+        return max(map(len, independent_groups(extended))) + len(extended.loop.channels)
     plant, signals = extended.plant, extended.loop.source.signals | extended.loop.taken
-    signals -= extended.ranges.keys()
+    signals -= extended.ranges.keys() | plant.constants.keys()
     nonlinear = [
         [name for name in monomial if name in signals]
         for poly in (*plant.dynamics, *plant.outputs)
@@ -48,10 +50,15 @@ def largest_block(extended: Field, method: Method) -> int:
     return math.comb(high + half, half) - 1 + everything - high
 
 
-def effort(sizes: Sequence[int], layout: Layout) -> float:
+def corners(extended: Field) -> int:
+    """About how many times the bounded variables repeat that block."""
+    return math.prod(len(set(points)) for points in extended.ranges.values())
+
+
+def effort(sizes: Sequence[int], method: Method, copies: int = 1) -> float:
     """About how many seconds one solve takes. A formula, so that answers do not depend on the machine."""
     entries = [size * (size + 1) / 2 for size in sizes]
-    apart = sum(_FACTORISING * count**3 + _FORMING * count**2 for count in entries)
+    apart = copies * sum(_FACTORISING * count**3 + _FORMING * count**2 for count in entries)
     # A storage function that is not sparse ties every block to every other.
-    together = _COUPLING * (sum(entries) ** 2 - sum(count**2 for count in entries))
-    return apart if layout is Layout.SPARSE else apart + together
+    together = _COUPLING * ((copies * sum(entries)) ** 2 - copies * sum(count**2 for count in entries))
+    return apart if method.layout is Layout.SPARSE or method.is_decoupled else apart + together

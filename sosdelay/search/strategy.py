@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from sosdelay.errors import TooLargeError
+from sosdelay.proof.reader import MAX_ROWS
 from sosdelay.proof.record import Box
 from sosdelay.search import size
-from sosdelay.search.ladder import ladder
+from sosdelay.search.candidates import candidates
 from sosdelay.search.method import Method
-from sosdelay.search.prover import Prover
-from sosdelay.search.rung import above_zero
-from sosdelay.search.sectors import VANISHING
+from sosdelay.search.prover import Prover, lifted_rows
 from sosdelay.search.task import Ball
-from sosdelay.search.terms import Enclosing
 from sosdelay.sos.basis import MAX_BLOCK, too_large
-from sosdelay.sos.problem import Layout
 
-_FEW_STATES = 3  # Up to here every storage function is dense.
-_DENSE_BLOCK = 30  # Above this a thinner storage function is tried first.
-_THINNER = 0.7  # A thin layout can lose solutions, so it must cut the largest block to this share.
-_COSTLIER = 1.5  # A family whose first block is this much above the smallest one goes last.
 _STATES_PER_ALLOWANCE = 10  # A larger plant is allowed the same effort for each of its states.
 
 # Budgets, in the estimated seconds of one solve.
@@ -32,6 +26,9 @@ _CONVERGENT_BUDGET_PER_GAP = 200  # A family that is sure to close the gap needs
 _PROGRESS = 0.8  # A method has stalled unless it cuts the gap to this share.
 _MOST_STALLS = 2
 _CUT_PER_FAILURE, _CUT_PER_STALL = 8, 4  # Each makes it less likely that the family's next method helps.
+_SOLVES_PER_CUT = 0.25  # Most cells of the parameters need no new solve at the next delay.
+_REDUCTION_SAVES = 10  # Symmetry and facial reduction can make a polynomial program this much cheaper.
+_COMPILING_A_REGION = 0.05  # A polynomial program in a region takes at least ten times this to compile.
 
 
 def is_convergent(prover: Prover) -> bool:
@@ -47,90 +44,53 @@ def methods(
 ) -> Iterator[Method]:
     """The methods to try on boxes like this one, for as long as the gap pays for them."""
     task, ball = prover.task, ball or prover.task.ball
-    unbounded = [name for name, (_, upper) in box.items() if upper is None]
-    families = []
-    for enclosing in _enclosings(prover, ball):
-        loop, has_slopes = prover.relaxer.shape(enclosing), _has_slopes(prover, enclosing, ball)
-        families += ladder(
-            loop,
-            enclosing,
-            has_slopes,
-            task.given,
-            task.degree,
-            ball is not None,
-            prover.evidence.time_scale,
-            unbounded,
-        )
-    families = [[_with_lower_ends(method, prover, box) for method in family] for family in families]
     allowance = max(1, len(task.plant.states) / _STATES_PER_ALLOWANCE)
     refusals: list[TooLargeError] = []
     fitting = []
 
-    def block(method: Method) -> int:
-        return size.largest_block(prover.outline(method, box), method)
-
-    def thinned(method: Method) -> Method:
-        dense = block(method)
-        # A region's multipliers fill a separable layout in again, and so does a quadratic storage function.
-        may_separate = method.degree > 2 and not ball
-        for layout in [Layout.SPARSE, Layout.SEPARABLE] if may_separate else [Layout.SPARSE]:
-            if dense > _DENSE_BLOCK and block(thin := replace(method, layout=layout)) < _THINNER * dense:
-                return thin
-        return method
-
-    def effort(method: Method) -> float | None:
+    def effort(method: Method, budget: float) -> float | None:
+        """Compiling can cost more than solving, so a method is first judged by its outline."""
         try:
-            if (estimate := block(method)) > MAX_BLOCK:
-                raise too_large(f"about {estimate}", "lower the degree, the order or the number of states")
+            if (rough := _rough_effort(prover, method, box, ball) / allowance) > budget:
+                return rough
             program = prover.program(method, box, ball)
         except TooLargeError as refusal:
             refusals.append(refusal)
-            return None
+            return math.inf
         fitting.append(method)
-        return (
-            None
-            if program is None or program.hopeless
-            else size.effort(program.sizes, method.layout) / allowance
-        )
+        if program is None or program.hopeless:
+            return None
+        return size.effort(program.sizes, method) * (1 + _SOLVES_PER_CUT * method.cuts) / allowance
 
-    if len(task.plant.states) > _FEW_STATES:
-        first = [[thinned(method) for method in family] for family in families]
-        # A low degree that cannot be thinned may cost more than a higher one that can.
-        cheapest = min(block(family[0]) for family in first)
-        first.sort(key=lambda family: block(family[0]) > max(_COSTLIER * cheapest, _DENSE_BLOCK))
-        families = first + [family for family in families if family not in first]
-    yield from _worthwhile(families, effort, gap, is_convergent(prover) and ball == task.ball)
+    convergent = is_convergent(prover) and ball == task.ball
+    yield from _worthwhile(candidates(prover, box, ball), effort, gap, convergent)
     if refusals and not fitting:
-        raise refusals[0]
-    if refusals and gap() is None:
+        if task.given or task.degree:
+            raise refusals[0]
+        prover.obstacle = f"every method is too large, as {refusals[0]}"
+    elif refusals and gap() is None:
         prover.obstacle += f"; a richer method was left out, as {refusals[0]}"
 
 
-def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
-    """In a region, sectors come first: their program is small, and works wherever the linearisation's does."""
-    if ball is None or prover.loop.source.is_linear or prover.task.degree not in (None, 2):
-        return [Enclosing.FUNCTIONS]
-    return [Enclosing.PRODUCTS] if ball.radius == VANISHING else [Enclosing.PRODUCTS, Enclosing.FUNCTIONS]
-
-
-def _with_lower_ends(method: Method, prover: Prover, box: Box) -> Method:
-    task = prover.task
-    raised = {d.name: d for d in task.plant.delays if box[d.name][0] > 0 and d.name not in task.given}
-    multipliers = (
-        (name, tuple(above_zero(rule, raised[name]) for rule in rules) if name in raised else rules)
-        for name, rules in method.multipliers
-    )
-    return replace(method, multipliers=tuple(multipliers))
-
-
-def _has_slopes(prover: Prover, enclosing: Enclosing, ball: Ball | None) -> bool:
-    relaxed = prover.relaxer.relaxed(enclosing, ball.radius if ball else None)
-    return relaxed is not None and any(u.steepness for u in relaxed.loop.plant.uncertainties)
+def _rough_effort(prover: Prover, method: Method, box: Box, ball: Ball | None) -> float:
+    """About the least that a solve can take. Raises `TooLargeError` if the program cannot fit."""
+    prover.journal.clock.check()
+    outline = prover.outline(method, box)
+    if (block := size.largest_block(outline, method)) > MAX_BLOCK:
+        raise too_large(f"about {block}", "lower the degree, the order or the number of states")
+    if method.surrogate and (rows := lifted_rows(prover.loop, method, box)) > MAX_ROWS:
+        raise TooLargeError(f"this needs a Gram block of size {rows}, and a certificate holds {MAX_ROWS}")
+    if ball:  # A region's multipliers raise every variable to the storage function's degree.
+        block = size.largest_block(outline, replace(method, mean_degree=method.degree))
+    effort = size.effort([block], method, size.corners(outline))
+    if outline.loop.source.is_linear and method.degree == 2:
+        return effort / 2
+    return max(effort / _REDUCTION_SAVES, _COMPILING_A_REGION if ball else 0)
 
 
 def _worthwhile(
-    families: Sequence[Sequence[Method]],
-    effort: Callable[[Method], float | None],
+    families: Iterable[Iterable[Method]],
+    effort: Callable[[Method, float], float | None],
     gap: Callable[[], float | None],
     convergent: bool,
 ) -> Iterator[Method]:
@@ -141,22 +101,31 @@ def _worthwhile(
     the budget of its family, unless the family is ``convergent``: known to close the gap in the end.
     """
     tried: set[Method] = set()
+    proving_surrogate = None
     for family in families:
         stalls = 0
         for method in family:
             before = gap()
             if before is not None and before <= 0:
                 return
-            if method in tried or (cost := effort(method)) is None:
+            if stalls > (_MOST_STALLS + 1 if before is None else _MOST_STALLS):
+                break
+            if before is not None and proving_surrogate is not method.surrogate:
+                break  # The same methods in other coordinates would only repeat the answer.
+            budget = _budget(before, stalls, convergent) if tried else math.inf
+            if method in tried or (cost := effort(method, budget)) is None:
                 continue
-            most_stalls = _MOST_STALLS + 1 if before is None else _MOST_STALLS
-            if tried and (cost > _budget(before, stalls, convergent) or stalls > most_stalls):
+            if cost > budget or cost == math.inf:
                 break
             tried.add(method)
             yield method
             after = gap()
-            if not convergent and (after is None or (before is not None and after > _PROGRESS * before)):
-                stalls += 1
+            if before is None:
+                proving_surrogate = method.surrogate
+            if after is None:
+                stalls += not (convergent or method.is_too_coarse)
+            elif before is not None:
+                stalls += not convergent and after > _PROGRESS * before
 
 
 def _budget(gap: float | None, stalls: int, convergent: bool) -> float:
