@@ -45,7 +45,7 @@ def load(name: str, /, **options: float) -> "System":
     Parameters
     ----------
     name : str
-        One of `names`.
+        One of `names`. Case does not matter, and ``_`` may stand for ``-``.
     **options
         The problem's own settings, such as ``k`` for ``milling`` or ``states`` for ``chain``.
 
@@ -72,11 +72,11 @@ def load(name: str, /, **options: float) -> "System":
 
 def _module(name: str) -> str:
     known = names()
-    if name not in known:
+    if str(name).strip().lower().replace("_", "-") not in known:
         nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
         fix = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
         raise ModelError(f"there is no problem named {name!r}; {fix}")
-    return name.replace("-", "_")
+    return name.strip().lower().replace("-", "_")
 
 
 def _rule(key: str, default: object, value: object) -> tuple[str, bool]:

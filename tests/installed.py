@@ -26,6 +26,8 @@ def check(folder):
         run(scripts / "pip", "install", "--quiet", source, cwd=folder)
         result = json.loads(run(scripts / "sosdelay", "margin", "nonlinear-loop", "--json", cwd=folder))
         assert result["status"] == "proved" and result["margin"] >= 2.03, result
+        local = run(scripts / "sosdelay", "margin", "mackey-glass", "--radius", "auto", cwd=folder)
+        assert local.startswith("Local delay margin 4.6") and "proved" in local, local
         assert "proved" in run(
             scripts / "python", "-c", f"{example}\nsd.plot.gain, sd.sos.Program", cwd=folder
         )

@@ -1,4 +1,6 @@
+import csv
 import json
+import math
 import os
 import pty
 import signal
@@ -58,6 +60,47 @@ def test_gain_certify_and_their_exit_status(run):
         assert status == 1 and word in out
 
 
+def test_a_local_claim_directly_and_as_the_fallback(run, tmp_path):
+    status, out, _ = run("margin", "TCP", "--radius", "auto", "--solver", "CLARABEL", "--json")
+    assert status == 0 and 0.98 * 0.676787 < strict(out)["margin"] < 0.676787
+    status, out, err = run("certify", "wright", "--delay", 1, "--json", "--save", tmp_path / "c.json")
+    assert (status, strict(out)["fallback"]["status"]) == (1, "proved") and "weaker claim" in err
+
+
+def test_windows_with_a_certificate_each(run, tmp_path):
+    status, out, _ = run("windows", "chatter", "--max-delay", 4, "--json", "--save", tmp_path / "c.json")
+    assert status == 0 and [end for window in strict(out)["windows"] for end in window] == pytest.approx(
+        [0, 1.4247, 2.6722, 3.9405], rel=0.01
+    )
+    assert "[2.67" in run("verify", tmp_path / "c-2.json")[1]
+    held = strict(run("margin", "two-delays", "--fixed", "tau1=0", "--json")[1])["margin"]
+    assert held == pytest.approx(math.acos(-0.4 / 1.5) / math.sqrt(1.5**2 - 0.4**2), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "region hutchinson --delay 1 --degree 2",
+        "margin integrator",
+        "certify wright --delay 1",
+        "simulate wright --delay 1 --history 0.1 --t-end 5",
+    ],
+)
+def test_pictures(run, tmp_path, arguments):
+    assert run(*arguments.split(), "--plot", tmp_path / "picture.png")[0] in (0, 1)
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_simulate_prints_csv(run, tmp_path):
+    status, out, _ = run("simulate", "integrator", "--delay", 1, "--history", 1, "--t-end", 2)
+    header, *rows = csv.reader(out.splitlines())
+    assert (status, header) == (0, ["t", "x"]) and list(map(float, rows[-1])) == pytest.approx([2, -0.5])
+    plant = "import sympy as sp, sosdelay as sd\nx = sp.Symbol('=1+1,')\nsystem = sd.System({x: x**2})"
+    (tmp_path / "plant.py").write_text(plant)
+    status, out, err = run("simulate", tmp_path / "plant.py", "--delay", 0, "--history", 1, "--t-end", 2)
+    assert (status, next(csv.reader(out.splitlines()))) == (1, ["t", "'=1+1,"]) and "escapes" in err
+
+
 def test_save_and_verify(run, tmp_path):
     path = tmp_path / "a proof.json"
     assert run("margin", "integrator", "--save", path)[0] == 0
@@ -84,6 +127,9 @@ def test_save_and_verify(run, tmp_path):
         ("certify integrator --delay 0,5", "not a number"),
         ("gain integrator --delay 1", "inputs and outputs"),
         ("margin chain --set states=60 --degree 12", "Gram block"),
+        ("margin integrator --plot a.doc", ".png"),
+        ("margin integrator --fixed tau=1", "not all"),
+        ("margin integrator --radius wide", "not a number"),
         ("verify absent.json", "cannot read"),
     ],
 )

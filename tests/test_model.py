@@ -33,6 +33,11 @@ def signals(system):
         (lambda: sd.System({x: sp.Piecewise((-x, sp.sin(x) < x / 2), (-x / 2, True))}), "Piecewise"),
         (lambda: sd.System({x: sp.Function("f")(x)}), r"f\(x\) .* unknown function.*Sector"),
         (lambda: sd.System({x: sp.Derivative(x, y), y: -y}), "derivative a state"),
+        (
+            lambda: sd.System({x: sp.Piecewise((x, sp.Contains(x, sp.Interval(2, 3))), (-x, True))}),
+            "comparisons",
+        ),
+        (lambda: sd.System({x: -x - sp.im(sp.asin(x))}), "real=True"),
         (lambda: sd.System({x: -sp.erf(x)}), r"erf\(x\) .* not supported"),
         (lambda: sd.System({x: -sd.Delay(1 + x**2)(x)}), "cannot depend on the state"),
         (lambda: sd.System({x: -delayed(x, 1 + x**2)}), "cannot depend on the state"),

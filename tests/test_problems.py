@@ -9,8 +9,9 @@ import sympy as sp
 import sosdelay as sd
 
 NAMES = (
-    "chain chatter cubic duffing hutchinson independent integrator linear-loop milling nonlinear-loop "
-    "scalar stabilised-by-delay triangular two-delays wright"
+    "chain chatter consensus cubic distributed duffing hes1 hutchinson ideal-pid independent integrator "
+    "linear-loop mackey-glass milling nonlinear-loop pendulum sampled-motor saturated-pendulum scalar smith "
+    "stabilised-by-delay swing tcp triangular two-delays wright"
 )
 
 
@@ -28,7 +29,7 @@ def test_each_problem_loads_and_describes_itself(name):
 def test_listing_imports_nothing_heavy():
     code = (
         "import sys, sosdelay as sd; [sd.problems.describe(name) for name in sd.problems.names()];"
-        "assert not {'sympy', 'scipy', 'matplotlib', 'clarabel', 'picos'} & sys.modules.keys()"
+        "assert not {'sympy', 'scipy', 'matplotlib', 'clarabel', 'cvxopt'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 
@@ -46,6 +47,11 @@ def test_milling_keeps_its_decimals(k):
     assert system.dynamics[x3] == sp.expand((-10 - cutting) * x1 + 10 * x2 + cutting * delayed(x1))
 
 
+def test_names_ignore_case_and_underscores():
+    system = sd.problems.load("Mackey_Glass")
+    assert system == sd.problems.load("mackey-glass") and sd.certify(system.linearize(), 1, solver="Clarabel")
+
+
 def test_options():
     assert [len(sd.problems.load("chain", states=n).states) for n in (1, 12)] == [1, 12]
     for name in ("integrator", "triangular"):
@@ -57,7 +63,7 @@ def test_options():
     ("name", "options", "message"),
     [
         ("miling", {}, "did you mean milling"),
-        ("nonlinear_loop", {}, "did you mean nonlinear-loop"),
+        ("nonlinear loop", {}, "did you mean nonlinear-loop"),
         (None, {}, "choose from chain"),
         ("chain", {"states": 0}, r"states \(a positive integer"),
         ("chain", {"states": 2.5}, r"states \(a positive integer"),

@@ -58,8 +58,7 @@ def check_keywords(options: Iterable[str]) -> None:
 
 def read_task(system: System, finite_gain: bool | None, options: Options, energy: Number | None) -> Task:
     check_keywords(options)
-    plant, degree, solver = plant_of(system), options.get("degree"), options.get("solver") or "auto"
-    solvers.require(solver)
+    plant, degree, solver = plant_of(system), options.get("degree"), solver_name(options)
     return Task(
         plant,
         with_gain=_wants_gain(plant, finite_gain),
@@ -68,6 +67,13 @@ def read_task(system: System, finite_gain: bool | None, options: Options, energy
         degree=None if degree is None else whole_number(degree, "degree", 2, MAX_STORAGE_DEGREE),
         solver=solver,
     )
+
+
+def solver_name(options: Options) -> str:
+    """The name in lower case, once it is known that this solver can run."""
+    name = str(options.get("solver") or "auto").strip().lower()
+    solvers.require(name)
+    return name
 
 
 def read_journal(options: Options) -> Journal:

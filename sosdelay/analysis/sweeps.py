@@ -8,10 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar, Unpack
 
-from sosdelay import solvers
 from sosdelay.analysis.gain import gain_at, l2_gain
 from sosdelay.analysis.margin import delay_margin
-from sosdelay.analysis.options import DelaySpec, FixedDelays, Options, check_keywords, delay_box
+from sosdelay.analysis.options import DelaySpec, FixedDelays, Options, check_keywords, delay_box, solver_name
 from sosdelay.analysis.question import ask
 from sosdelay.analysis.results import GainResult, MarginResult, Result
 from sosdelay.errors import ModelError
@@ -88,7 +87,7 @@ def margin_chart(
         One for each value, in order.
     """
     check_keywords(options)
-    solvers.require(options.get("solver") or "auto")
+    solver_name(options)
     if not callable(make_system):
         raise ModelError(
             f"make_system is a {type(make_system).__name__}; give a function that returns a System"

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 import sosdelay as sd
+import sosdelay.cli.output as output
 from sosdelay.cli.arguments import parser
+from sosdelay.cli.plants import load
 
 SHOWN, NOT_SHOWN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_ANALYSES = {
+    "margin": "delay_margin",
+    "gain": "l2_gain",
+    "certify": "certify",
+    "windows": "stable_windows",
+    "region": "region_of_attraction",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # A Greek name must not crash a narrow console.
-    command = {"list": _list, "verify": _verify, "reproduce": _reproduce}.get(args.command, _analyse)
+    command = {"list": _list, "verify": _verify, "reproduce": _reproduce, "simulate": _simulate}.get(
+        args.command, _analyse
+    )
     try:
         return command(args)
     except sd.SosdelayError as error:
@@ -66,26 +77,41 @@ def _reproduce(args: argparse.Namespace) -> int:
     return SHOWN if data["agrees"] else NOT_SHOWN
 
 
+def _simulate(args: argparse.Namespace) -> int:
+    output.check_picture(args.plot)
+    system = load(args.problem, dict(args.set))
+    trajectory = sd.simulate(
+        system, args.delay, args.history, args.t_end, args.inputs, parameters=args.parameters
+    )
+    header, rows = output.columns(trajectory)
+    if args.json:
+        finite = [[value if math.isfinite(value) else str(value) for value in row] for row in rows]
+        _show(args, {"columns": header, "rows": finite, "message": trajectory.message}, "")
+    else:
+        output.print_csv(header, rows)
+    if args.plot:
+        output.draw_trajectory(trajectory, args.plot)
+    if trajectory.t[-1] < float(args.t_end):
+        output.note(f"the solution {trajectory.message}")
+        return NOT_SHOWN
+    return SHOWN
+
+
 def _analyse(args: argparse.Namespace) -> int:
     from sosdelay.analysis.question import Interrupted
-    from sosdelay.cli.plants import load
 
-    if args.save and (args.save.is_dir() or not os.access(Path(args.save).absolute().parent, os.W_OK)):
-        raise sd.CertificateError(f"cannot write {args.save}; name a file in a folder that you can write to")
+    output.check_writable(args.save)
+    output.check_picture(args.plot)
     system = load(args.problem, dict(args.set))
-    analysis = getattr(sd, {"margin": "delay_margin", "gain": "l2_gain", "certify": "certify"}[args.command])
-    options = {
-        name: value
-        for name, value in vars(args).items()
-        if name not in ("command", "problem", "set", "json", "save") and value is not None
-    }
+    own = ("command", "problem", "set", "json", "save", "plot")
+    options = {name: value for name, value in vars(args).items() if name not in own and value is not None}
     try:
-        result = analysis(system, progress=sys.stderr.isatty(), **options)
+        result = getattr(sd, _ANALYSES[args.command])(system, progress=sys.stderr.isatty(), **options)
     except Interrupted as interrupt:
         result = interrupt.result
     _show(args, result.to_dict(), result)
-    if args.save and result.certificate:
-        result.certificate.save(args.save)
-    elif args.save:
-        print(f"sosdelay: there is no certificate, so {args.save} was not written", file=sys.stderr)
+    if args.save:
+        output.save(result, args.save)
+    if args.plot:
+        output.draw_result(result, args.plot)
     return SHOWN if result else NOT_SHOWN

@@ -4,12 +4,14 @@ import argparse
 import math
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from sosdelay import __version__
 
+Value: TypeAlias = float | Fraction
 
-def _number(text: str) -> Any:
+
+def _number(text: str) -> Value:
     """An integer, a decimal, a fraction or inf."""
     for kind in (int, float, Fraction):
         try:
@@ -19,21 +21,33 @@ def _number(text: str) -> Any:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 0.8, 4/5 or inf")
 
 
-def _interval(text: str) -> Any:
+def _interval(text: str) -> Value | tuple[Value, ...]:
     ends = [_number(end) for end in text.split(":")]
     if len(ends) > 2:
         raise argparse.ArgumentTypeError(f"{text!r} has too many parts; write an interval as LOWER:UPPER")
     return tuple(ends) if len(ends) == 2 else ends[0]
 
 
-def _delay(text: str) -> Any:
+def _radius(text: str) -> Value | str:
+    return "auto" if text.strip().lower() == "auto" else _number(text)
+
+
+def _values(text: str) -> object:
+    """A number, several with commas, or NAME=NUMBER with commas."""
+    if "=" in text:
+        return dict(map(_setting, text.split(",")))
+    numbers = [_number(part) for part in text.split(",")]
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _delay(text: str) -> object:
     if "=" not in text:
         return _interval(text)
     parts = [part.rpartition("=") for part in text.split(",")]
     return {name.strip(): _interval(value) for name, _, value in parts}
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def _setting(text: str) -> tuple[str, Value]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} has no value; write it like k=0.3")
@@ -56,6 +70,9 @@ def parser() -> argparse.ArgumentParser:
             "margin": "find how much delay a system can take",
             "gain": "bound the L2 gain at a delay",
             "certify": "prove stability at a delay",
+            "windows": "find the intervals of delay in which a system is stable",
+            "region": "bound the histories that converge, at a delay",
+            "simulate": "print a trajectory as CSV",
             "verify": "check a saved certificate, with no solver",
             "reproduce": "recompute the results of Pfifer and Seiler's paper",
         }.items()
@@ -65,18 +82,41 @@ def parser() -> argparse.ArgumentParser:
         for name in names.split():
             commands[name].add_argument(*flags, **settings)
 
-    analyses = "margin gain certify"
-    add(analyses, "problem", help="a bundled name, or a Python file that defines `system` (or FILE.py:NAME)")
+    analyses = "margin gain certify windows region"
+    add(
+        f"{analyses} simulate",
+        "problem",
+        help="a bundled name, or a Python file that defines `system` (or FILE.py:NAME)",
+    )
     add("verify", "file", help="a certificate written by --save")
     add(
-        "gain certify",
+        "gain certify region",
         "--delay",
         type=_delay,
         required=True,
         help="a number, an interval LOWER:UPPER, or NAME=VALUE,NAME=VALUE for several delays",
     )
+    add("windows", "--max-delay", type=_number, required=True, help="the longest delay to look at")
     add(
-        analyses,
+        "margin windows",
+        "--fixed",
+        type=_delay,
+        metavar="NAME=D,...",
+        help="delays to hold while the others are searched",
+    )
+    add("simulate", "--delay", type=_values, required=True, help="a number, or NAME=VALUE,NAME=VALUE")
+    add(
+        "simulate",
+        "--history",
+        type=_values,
+        required=True,
+        help="the constant state before t = 0: a number, one for each state, or NAME=VALUE,...",
+    )
+    add("simulate", "--t-end", type=_number, required=True, help="the time at which to stop")
+    add("simulate", "--inputs", type=_values, help="constant inputs from t = 0, written like --history")
+    add("simulate", "--parameters", type=_values, help="constant parameters, written like --history")
+    add(
+        f"{analyses} simulate",
         "--set",
         type=_setting,
         action="append",
@@ -86,21 +126,34 @@ def parser() -> argparse.ArgumentParser:
     )
     add(analyses, "--multipliers", metavar="LIST", help="short names with commas, such as pi1,pi3")
     add(analyses, "--degree", type=int, help="of the storage function")
-    add(analyses, "--radius", type=_number, help="make the claim regional, in a ball of this radius")
+    add(analyses, "--radius", type=_radius, help="make the claim local, in a ball of this radius; or auto")
     add("gain", "--energy", type=_number, help="with --radius, the largest squared L2 norm of the inputs")
     add(
         "margin", "--bounds", type=_interval, metavar="LOWER:UPPER", help="the first and largest delay to try"
     )
-    add("margin", "--tol", type=_number, help="the bisection's relative resolution (default 0.001)")
+    add("margin windows", "--tol", type=_number, help="the bisection's relative resolution (default 0.001)")
     add(
-        "margin certify",
+        "margin certify windows",
         "--finite-gain",
         action=argparse.BooleanOptionalAction,
         help="whether stability includes a finite gain (default: if there are inputs and outputs)",
     )
-    add(f"{analyses} reproduce", "--solver", default="auto", help="auto, mosek, cvxopt, clarabel or qics")
+    add(
+        f"{analyses} reproduce",
+        "--solver",
+        type=str.lower,
+        default="auto",
+        help="auto, mosek, cvxopt, clarabel or qics",
+    )
     add(analyses, "--time-limit", type=_number, metavar="SECONDS", help="then report the best so far")
     add(analyses, "--save", type=Path, metavar="FILE", help="write the certificate")
+    add(
+        f"{analyses} simulate",
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the result, as .png, .svg or .pdf",
+    )
     add("reproduce", "--out", type=Path, metavar="DIR", help="also write the figures, and the numbers as CSV")
     add(" ".join(commands), "--json", action="store_true", help="print one JSON object and nothing else")
     return top

@@ -1,5 +1,7 @@
 """The system that a PROBLEM argument names: a bundled one, or one in a user's Python file."""
 
+from __future__ import annotations
+
 import codecs
 import linecache
 import sys
@@ -8,13 +10,12 @@ from contextlib import redirect_stdout
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import sosdelay as sd
 from sosdelay.errors import ModelError, SosdelayError
 
 
-def load(problem: str, settings: dict[str, Any]) -> sd.System:
+def load(problem: str, settings: dict[str, float]) -> sd.System:
     file, _, name = problem.rpartition(":")
     if not (file and name.isidentifier()) or Path(problem).is_file():
         file, name = problem, "system"

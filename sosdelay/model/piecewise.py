@@ -46,9 +46,17 @@ def _tests(node: sp.Expr) -> list[sp.Expr]:
     return sorted({relation.lhs - relation.rhs for relation in relations}, key=sp.default_sort_key)
 
 
+def _is_comparison(condition: sp.Basic) -> bool:
+    if isinstance(condition, sp.And | sp.Or | sp.Not):
+        return all(map(_is_comparison, condition.args))
+    return isinstance(condition, Relational) or condition is sp.true
+
+
 def _in_one_variable(node: sp.Piecewise, u: sp.Dummy) -> tuple[sp.Expr, sp.Expr]:
     """The quantity that the conditions are about, and the function with u in its place."""
     tests = _tests(node)
+    if not all(_is_comparison(condition) for _, condition in node.args):
+        raise _Unsuitable("has a condition that is not made of comparisons; write it like (x > 2) & (x < 3)")
     drivers = [*tests[0].free_symbols, *(size.args[0] for size in tests[0].atoms(sp.Abs)), tests[0]]
     for driver in drivers:
         driver = sp.expand(driver).as_independent(*driver.free_symbols, as_Add=True)[1]

@@ -41,9 +41,8 @@ IN_OTHER_TERMS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.acos: lambda u: sp.pi / 2 - sp.atan(u / sp.sqrt(1 - u**2)),
     sp.asinh: lambda u: sp.log(u + sp.sqrt(u**2 + 1)),
     sp.atanh: lambda u: (sp.log(1 + u) - sp.log(1 - u)) / 2,
-    # sympy brings these in where it cannot know that a symbol is real. Every signal is.
+    # sympy brings these in where it cannot know that a symbol is real. A proof shows that u is.
     sp.re: lambda u: u,
-    sp.im: lambda u: sp.S.Zero,
     sp.conjugate: lambda u: u,
 }
 
@@ -63,6 +62,8 @@ def complaint(node: sp.Expr) -> str:
             "jumps, so that solutions need not exist; use a continuous form, such as tanh(v / 0.01) or "
             "Max(-1, Min(1, v / 0.01)) for sign(v), and Abs(v) for v * sign(v)"
         )
+    if isinstance(node, sp.im):
+        return "takes a signal to be complex; make the symbols with real=True"
     if isinstance(node, sp.Derivative):
         return "is a derivative; make the derivative a state of its own, as in {x: v, v: -x}"
     if isinstance(node, AppliedUndef):

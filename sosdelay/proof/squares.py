@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
 
 from sosdelay.poly import ONE, Monomial, Poly, Q, total
 from sosdelay.poly.linalg import definiteness, gram_form
 from sosdelay.proof.cases import Case
 from sosdelay.proof.record import Gram, require
+
+_MOST_HALVES = 5000  # Far more than any monomial of a program that can be solved has.
 
 Constants = Mapping[str, tuple[Q, Q]]
 
@@ -67,7 +69,9 @@ def _charges(case: Case, residual: Poly, constants: Constants, grams: Sequence[G
         errors[tuple(name for name in monomial if name not in constants)] += abs(c)
     charges: dict[Monomial, Q] = defaultdict(Q)
     for monomial, error in errors.items():
-        pair = next(((a, b) for a, b in _halves(monomial) if a in sizes and b in sizes), None)
+        pair = next(
+            ((a, b) for a, b in islice(_halves(monomial), _MOST_HALVES) if a in sizes and b in sizes), None
+        )
         require(pair, f"{case.name} has no room for the irrational part of a coefficient")
         assert pair
         weight = Q(2) ** ((sizes[pair[0]] - sizes[pair[1]]) // 2)

@@ -5,6 +5,7 @@ from collections import Counter
 
 from sosdelay.poly import Bound, Poly, Q
 from sosdelay.proof.constraints.base import Rule, Setting
+from sosdelay.proof.constraints.registry import IN_FORMAT_1
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import FORMAT, Box, Piece, Record
 from sosdelay.proof.relaxation import Relaxation
@@ -15,7 +16,7 @@ def dumps(record: Record) -> str:
     limits = {name: value for name, value in vars(claim).items() if value is not None}
     additions = _additions(record.plant)
     # A proof that needs nothing newer is written in the first format, which every release can read.
-    is_plain = not additions and not any(piece.relaxation or piece.parameters for piece in record.pieces)
+    is_plain = not additions and not any(_is_newer(piece) for piece in record.pieces)
     document = {
         "format": 1 if is_plain else FORMAT,
         "system": _system(record.plant) | additions,
@@ -67,6 +68,12 @@ def _system(plant: Plant) -> dict[str, object]:
         ],
         "uncertainties": [{"name": u.name, "argument": u.argument, **u.saved()} for u in plant.uncertainties],
     }
+
+
+def _is_newer(piece: Piece) -> bool:
+    rules = [rule for rules in piece.multipliers.values() for rule in rules]
+    rules += [inner for rule in rules for inner in rule.settings().values() if isinstance(inner, Rule)]
+    return bool(piece.relaxation or piece.parameters) or any(rule.kind not in IN_FORMAT_1 for rule in rules)
 
 
 def _additions(plant: Plant) -> dict[str, object]:

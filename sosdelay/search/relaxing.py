@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sosdelay.clock import Clock
-from sosdelay.poly import Bound, Names, Poly, Q, round_down, round_up
+from sosdelay.poly import Bound, Names, Poly, Q, round_up
 from sosdelay.poly.interval import precision
 from sosdelay.proof.calculation import Calculation
 from sosdelay.proof.enclosure import Enclosure, Secant
@@ -16,12 +15,10 @@ from sosdelay.proof.loop import Loop
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.proof.relaxation import Relaxation, relaxed
+from sosdelay.search.bending import natural_radius
 from sosdelay.search.roundoff import round_off
 from sosdelay.search.sectors import VANISHING, TermSectors, outwards
 from sosdelay.search.terms import Enclosing, terms_to_enclose
-
-_DECADES = 14  # The natural radius is looked for between 10**-14 and 10**14.
-_BENT = 0.3  # A term is bent once its sectors are this share as wide as they ever get.
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +98,7 @@ class Relaxer:
     @cached_property
     def natural_radius(self) -> Q:
         """About where the nonlinear terms begin to matter."""
-        with precision():
-            radii = [_bending_radius(sectors) for sectors, _ in self._named_terms(Enclosing.FUNCTIONS)]
-        radii += _polynomial_radii(self.shape(Enclosing.FUNCTIONS).source)
-        return round_down(min((radius for radius in radii if 0 < radius < math.inf), default=1.0), 3)
+        return natural_radius(self.plant, self.shape(Enclosing.FUNCTIONS).source)
 
 
 def _no_sector(term: str, radius: Bound) -> str:
@@ -113,47 +107,3 @@ def _no_sector(term: str, radius: Bound) -> str:
     if radius == VANISHING:
         return f"{term} is not defined on all sides of the equilibrium, or is infinitely steep there"
     return f"{term} is not defined, or has no bounded slope, within the radius {float(radius):.6g}"
-
-
-def _bending_radius(sectors: TermSectors) -> float:
-    """Where its sectors stop widening in proportion to the radius: they level off, take off, or end at a pole."""
-
-    def spread(exponent: float) -> float:
-        return sectors.spread(round_down(10**exponent, 2))
-
-    exponents = range(-_DECADES, _DECADES + 1, 2)
-    spreads = []
-    for exponent in exponents:
-        spreads.append(spread(exponent))
-        if spreads[-1] == math.inf:
-            break
-    if not spreads[0] < _BENT * spreads[-1]:
-        return math.inf  # It looks the same at every size.
-    if spreads[-1] == math.inf:
-        level = math.inf
-    elif spreads[-1] < 2 * spreads[-2]:
-        level = _BENT * spreads[-1]
-    else:
-        return math.inf  # It grows like a polynomial.
-    upper = float(next(exponent for exponent, size in zip(exponents, spreads) if size >= level))
-    lower = upper - 2
-    for _ in range(3):
-        middle = (lower + upper) / 2
-        lower, upper = (lower, middle) if spread(middle) >= level else (middle, upper)
-    return 10**lower
-
-
-def _polynomial_radii(plant: Plant) -> list[float]:
-    """Where each degree of each derivative grows as large as the lowest one."""
-    radii = []
-    for derivative in plant.dynamics:
-        sizes: dict[int, float] = {}
-        for monomial, c in derivative.terms.items():
-            degree = sum(name in plant.signals for name in monomial)
-            units = (plant.constants[n][1] if n in plant.constants else plant.scale(n) for n in monomial)
-            sizes[degree] = sizes.get(degree, 0) + abs(float(math.prod(units, start=c)))
-        lowest = min(sizes, default=0)
-        radii += [
-            (sizes[lowest] / size) ** (1 / (k - lowest)) for k, size in sizes.items() if k > lowest and size
-        ]
-    return radii

@@ -12,6 +12,7 @@ from sosdelay.poly import Bound, Poly, Q
 from sosdelay.poly.interval import Interval
 from sosdelay.poly.numbers import middle_of, to_rational
 from sosdelay.proof.enclosure import Cell, Enclosure, Secant, Section, extent
+from sosdelay.proof.operators import needed
 from sosdelay.proof.plant import Plant
 from sosdelay.search.terms import forms_of, term_signals
 
@@ -24,6 +25,7 @@ _NEAR_AN_END = 0.03  # A cell is cut again if it comes within this share of the 
 _WORTH_A_ROUND = 0.99  # for as long as that narrows the sector to this share.
 _BOXES = 16  # The other variables of a function are split into at most this many boxes.
 _ALL_ORDERS = 3  # With more forms, only the choice of the last one is searched.
+_CLEARANCE = Q(1001, 1000)  # A root is defined at its branch point, but a region should stop short of that.
 _THIN = 1e-18  # Of a slope. So narrow a sector is a coefficient with an error, and needs no multiplier.
 _TINY = 1e-30
 _HUGE = 1e100  # So wide a sector is of no use, and would overflow in the solver.
@@ -72,6 +74,8 @@ class TermSectors:
         groups = [plant.base_signals] if is_global else [bounded, plant.base_signals - bounded]
         self.forms = [form for group in groups for form in forms_of(plant, term, group)]
         self._has_functions = any(plant.dependence.get(name) for name in term.variables)
+        exponents = (function.kind.exponent for function in needed(plant.functions, [term]))
+        self._has_roots = any(exponent is not None and exponent.q > 1 for exponent in exponents)
         self._section: Section | None = None
 
     def within(self, longest: Mapping[str, Q]) -> TermSectors:
@@ -84,6 +88,8 @@ class TermSectors:
         splits = self._splits(section)
         is_fixed = all(self.plant.ranges[name].is_constant for name in section.parameters)
         if not all(map(section.is_defined, section.boxes(0, radius, splits))):
+            return None
+        if radius and self._has_roots and not self._reaches(section, radius * _CLEARANCE, scale, splits):
             return None
         secants = []
         for k, (name, form) in enumerate(zip(names, section.forms)):
@@ -100,9 +106,11 @@ class TermSectors:
             )
         return Enclosure(self.term, tuple(secants), splits)
 
-    def spread(self, radius: Q) -> float:
-        """The width of its sectors, roughly and quickly."""
-        return self._spread(self._section or Section(self.plant, self.term, self.forms), radius, radius)
+    def _reaches(self, section: Section, radius: Q, scale: Q, splits: int) -> bool:
+        last = len(section.forms) - 1
+        return (
+            last < 0 or width(self._refined(section, last, radius, scale, splits, rounds=0).secant) < math.inf
+        )
 
     def _spread(self, section: Section, radius: Bound, scale: Q) -> float:
         widths = [width(self._coarse(section, k, radius, scale, 1).secant) for k in range(len(section.forms))]
@@ -153,12 +161,16 @@ class TermSectors:
         cuts = sorted({middle_of(cut, digits=5) for cut in cuts})
         return _Slopes(cuts, list(section.cells(k, radius, cuts, splits)))
 
-    def _refined(self, section: Section, k: int, radius: Bound, scale: Q, splits: int) -> _Slopes:
+    def _refined(
+        self, section: Section, k: int, radius: Bound, scale: Q, splits: int, rounds: int = _ROUNDS
+    ) -> _Slopes:
         best = self._coarse(section, k, radius, scale, splits)
         is_affine = not self._has_functions and self.term.degree(section.forms[k].variables) <= 1
         if is_affine or radius == VANISHING:
             return best
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
+            if done >= rounds and width(best.secant) < math.inf:
+                break
             cuts = {
                 *best.cuts,
                 *(cut for cell in _deciding(best, with_tangents=k == 0) for cut in _inside(cell)),

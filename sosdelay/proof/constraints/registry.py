@@ -36,6 +36,11 @@ _OTHERS = (
 RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
 
 
+IN_FORMAT_1 = {
+    rule.kind for rule in (*_PAPERS, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+}
+
+
 def foreign_parts(rule: Rule) -> list[Rule]:
     """The rule, or the rules inside it, whose class is not exactly one of ours. Its code can say anything."""
     if type(rule) not in RULES.values():
