@@ -30,6 +30,7 @@ _FEW_STATES = 3  # Up to here every storage function is dense.
 _DENSE_BLOCK = 30  # Above this a thinner storage function is tried first.
 _THINNER = 0.7  # A thin layout can lose solutions, so it must cut the largest block to this share.
 _COSTLIER = 1.5  # A family whose first block is this much above the smallest one goes last.
+_LOSSLESS = (Modal, Truncated)  # These shrink a program without losing solutions, so they need no thinning.
 _FEW_CORNERS = 4  # A parameter doubles the blocks, and a constant one costs twice that again.
 _CUTS = (6, 12)  # How often in a row a cell of the parameters may be halved, on two rungs.
 
@@ -55,7 +56,7 @@ def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable
 
     def thinned(method: Method) -> Method:
         prover.journal.clock.check()
-        if method.surrogate in (Modal, Truncated):
+        if method.surrogate in _LOSSLESS:
             return method
         dense = block(method)
         # A region's multipliers fill a separable layout in again, and so does a quadratic storage function.
@@ -68,7 +69,11 @@ def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable
 
     # A low degree that cannot be thinned may cost more than a higher one that can.
     affordable = max(_COSTLIER * min(block(thinned(family[0])) for family in families), _DENSE_BLOCK)
-    for family in sorted(families, key=lambda family: block(thinned(family[0])) > affordable):
+
+    def is_costly(family: Family) -> bool:
+        return family[0].surrogate not in _LOSSLESS and block(thinned(family[0])) > affordable
+
+    for family in sorted(families, key=is_costly):
         yield map(thinned, family)
     yield from (family for family in families if were_thinned.intersection(family))
 

@@ -14,6 +14,7 @@ from sosdelay.search.covering import divisible
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import is_convergent, methods
+from sosdelay.sos.problem import Layout
 
 _MAX_TRIALS = 60  # For one method. Plain bisection needs 30 at the finest tolerance.
 _DOUBLINGS = 10  # With no witness, delays past 2**10 time scales are not tried.
@@ -72,7 +73,8 @@ class Frontier:
         first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
         for method in methods(prover, self._span(self.anchor, first), self.gap):
             before = len(self.progress)
-            if is_convergent(prover) and self.target and not prover.attempt(method, self._span(first, first)):
+            converges = is_convergent(prover) and method.layout is Layout.DENSE
+            if converges and self.target and not prover.attempt(method, self._span(first, first)):
                 # A higher order will hold at the target, and is cheaper to find than this one's limit.
                 best = (method, [(first, first)])
                 if not self.progress:

@@ -35,6 +35,7 @@ _SLOPE_POLES = ((1.5,), (0.5, 4.0), (0.3, 1.5, 8.0))  # The loop oscillates at a
 _ORDERS = (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
 _LOW_ORDERS = 4  # Every family gets this far by itself.
 _FEW_RANGING = 2  # Each delay that ranges over an interval doubles the blocks of a Legendre method.
+_FEW_ROWS = 100  # Over all those blocks, before the means. Up to here the Legendre method is quick.
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,8 @@ def ladder(
     if len(ranging) > _FEW_RANGING:
         names = [c.delay.name for c in ranging if _without_corners(loop, c, needs.regional)]
         first = [[method(replace(rung, order=1), cornerless=names) for rung in family] for family in steps]
-        families = first + families
+        rows = len(loop.plant.states) + sum(len(channel.u) for channel in ranging)
+        families = first + families if 2 ** len(ranging) * rows > _FEW_ROWS else families + first
     if unbounded and loop.source.is_linear:
         # For several signals, a constant scaling can miss delay-independence that a dynamic one shows.
         families.append(

@@ -15,20 +15,18 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from sosdelay.proof.checker import field_of
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.energy import Pi1Rule
 from sosdelay.proof.constraints.legendre import LegendreRule
 from sosdelay.proof.loop import Channel, Loop
 from sosdelay.proof.record import Piece
-from sosdelay.search.quadratic import (
-    congruent,
-    grams_of,
+from sosdelay.search.lifting import Lifting
+from sosdelay.search.matrices import (
     is_time_invariant,
     linear_forms_of,
     matrix_of,
-    quadratic_cases,
     rational,
+    without_round_off,
 )
 from sosdelay.search.surrogate import Surrogate, restated
 
@@ -60,12 +58,13 @@ class Modal(Surrogate):
             names += _delayed(channel)
             v = linear_forms_of(mix @ C @ modes * (owners[:, None] == labels), states)
             channels.append(replace(channel, coordinates=dict(zip(_delayed(channel), v)), v=tuple(v)))
-        self.loop = restated(original, dict(zip(states, linear_forms_of(np.hstack(columns), names))), {})
+        dynamics = dict(zip(states, linear_forms_of(np.hstack(columns), names)))
+        self.loop = restated(without_round_off(original), dynamics, {})
         self.loop.channels = channels
 
     @classmethod
     def of(cls, original: Loop) -> Self | None:
-        if not _is_a_network(original):
+        if not _is_a_network(without_round_off(original)):
             return None
         A, ports = _matrices(original)
         matrices = [M / abs(M).max() for M in (A, *(B @ C for B, C in ports)) if M.any()]
@@ -91,15 +90,14 @@ class Modal(Surrogate):
             mix = self._mix_of(name)
             matrix = mix.T @ np.array(rows, dtype=float) @ mix
             weights[name] = [list(map(rational, row)) for row in (matrix + matrix.T) / 2]
-        piece = replace(piece, weights=weights)
-        extended = field_of(self._original, piece)
+        lifting = Lifting(self._original, replace(piece, weights=weights), (self._inverse**2).sum(0))
         # The means of a channel come one order after another, and mix as its signals do.
         changes = [self._inverse]
-        for label, constraint in extended.constraints.items():
-            mix = self._mix_of(label)
-            changes += [mix] * (len(constraint.states) // len(mix))
-        storage = congruent(piece.storage, extended.states, linalg.block_diag(*changes), extended.states)
-        return replace(piece, storage=storage, grams=grams_of(quadratic_cases(extended, storage, piece)))
+        for label, constraint in lifting.extended.constraints.items():
+            if constraint.states:
+                mix = self._mix_of(label)
+                changes += [mix] * (len(constraint.states) // len(mix))
+        return lifting.piece(lifting.extended.states, linalg.block_diag(*changes))
 
     def _mix_of(self, label: str) -> np.ndarray:
         return self._mixes[max((name for name in self._mixes if label.startswith(f"{name}.")), key=len)]
@@ -109,8 +107,7 @@ def _is_a_network(loop: Loop) -> bool:
     plant, widths = loop.plant, [len(channel.u) for channel in loop.channels]
     if plant.inputs or plant.uncertainties or len(plant.states) > _MOST_STATES:
         return False
-    is_constant = all(delay.is_constant for delay in plant.delays)
-    return is_constant and max(widths, default=0) >= _FEWEST_SIGNALS and is_time_invariant(loop)
+    return max(widths, default=0) >= _FEWEST_SIGNALS and is_time_invariant(loop)
 
 
 def _delayed(channel: Channel) -> list[str]:

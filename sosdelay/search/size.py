@@ -52,7 +52,12 @@ def largest_block(extended: Field, method: Method) -> int:
 
 def corners(extended: Field) -> int:
     """About how many times the bounded variables repeat that block."""
-    return math.prod(len(set(points)) for points in extended.ranges.values())
+    count = 1
+    for name, points in extended.ranges.items():
+        # A variable that enters through a relation is swept, at twice its degree there.
+        degree = max((value.degree({name}) for value in extended.relations.values()), default=0)
+        count *= max(len(set(points)), 2 * degree + 1)
+    return count
 
 
 def effort(sizes: Sequence[int], method: Method, copies: int = 1) -> float:

@@ -15,6 +15,7 @@ from sosdelay.search.method import Method
 from sosdelay.search.prover import Prover, lifted_rows
 from sosdelay.search.task import Ball
 from sosdelay.sos.basis import MAX_BLOCK, too_large
+from sosdelay.sos.problem import Layout
 
 _STATES_PER_ALLOWANCE = 10  # A larger plant is allowed the same effort for each of its states.
 
@@ -112,7 +113,8 @@ def _worthwhile(
                 break
             if before is not None and proving_surrogate is not method.surrogate:
                 break  # The same methods in other coordinates would only repeat the answer.
-            budget = _budget(before, stalls, convergent) if tried else math.inf
+            converges = convergent and method.layout is Layout.DENSE
+            budget = _budget(before, stalls, converges) if tried else math.inf
             if method in tried or (cost := effort(method, budget)) is None:
                 continue
             if cost > budget or cost == math.inf:
@@ -123,9 +125,9 @@ def _worthwhile(
             if before is None:
                 proving_surrogate = method.surrogate
             if after is None:
-                stalls += not (convergent or method.is_too_coarse)
+                stalls += not (converges or method.is_too_coarse)
             elif before is not None:
-                stalls += not convergent and after > _PROGRESS * before
+                stalls += not converges and after > _PROGRESS * before
 
 
 def _budget(gap: float | None, stalls: int, convergent: bool) -> float:

@@ -11,45 +11,26 @@
 
 from __future__ import annotations
 
-from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 
-from sosdelay.poly import Matrix, Poly, Q
-from sosdelay.proof.constraints.base import Rule
-from sosdelay.proof.constraints.legendre import WirtingerRule
-from sosdelay.proof.field import Field, exact_windows
+from sosdelay.poly import Poly
 from sosdelay.proof.loop import Loop
-from sosdelay.proof.operators import CoarseEcho
 from sosdelay.proof.record import Piece
-from sosdelay.proof.squares import midpoints
-from sosdelay.proof.timing import DelayKind
-from sosdelay.search.quadratic import (
-    congruent,
-    float_matrix,
-    form_of,
-    grams_of,
-    is_time_invariant,
-    linear_forms_of,
-    matrix_of,
-    quadratic_cases,
-    rational,
-)
+from sosdelay.search.lifting import Lifting
+from sosdelay.search.matrices import is_time_invariant, linear_forms_of, matrix_of, without_round_off
 from sosdelay.search.surrogate import Surrogate, restated
 
 _FEWEST_STATES = 16  # Below this the plant's own program is quick.
-MOST_STATES = 290  # A certificate holds Gram blocks of 300 rows, and the filters need some.
+_MOST_STATES = 290  # A certificate holds Gram blocks of 300 rows, and the filters need some.
 _KEPT_SHARE = 0.75  # A model must have at most this share of the states to be worth the detour.
 _NEGLIGIBLE = 1e-8  # Of the largest Hankel singular value: far below the slack of a solution near the margin.
 _FREQUENCIES = 30
 _SPARE_GAIN = 3  # On the sampled peak of the error, which may miss the true one.
 _NEWTON_STEPS = 5  # With that much to spare, Newton's method for the Riccati equation converges at once.
-_EXPONENTS = range(-60, 61, 2)  # Of K, as a power of two.
-_K = "\4K"
 
 
 class Truncated(Surrogate):
@@ -61,16 +42,14 @@ class Truncated(Surrogate):
         rows = np.hstack([left @ ports.open_loop @ right, left @ ports.inputs])
         dynamics = dict(zip(kept, linear_forms_of(rows, [*kept, *ports.names])))
         old = dict(zip(states, linear_forms_of(ports.scales[:, None] * right, kept)))
-        self.loop = restated(_without_round_off(original), dynamics, old)
+        self.loop = restated(without_round_off(original), dynamics, old)
 
     @classmethod
     def of(cls, original: Loop) -> Self | None:
-        count, kinds = len(original.plant.states), {delay.kind for delay in original.plant.delays}
-        if not (_FEWEST_STATES <= count <= MOST_STATES and is_time_invariant(original)):
+        count = len(original.plant.states)
+        if not (_FEWEST_STATES <= count <= _MOST_STATES and is_time_invariant(original)):
             return None
-        if not kinds <= {DelayKind.CONSTANT, DelayKind.SLOW}:
-            return None
-        ports = _Ports(_without_round_off(original))
+        ports = _Ports(without_round_off(original))
         if not (ports.B.size and ports.C.size) or np.linalg.eigvals(ports.A).real.max() >= 0:
             return None
         reached, seen = _gramian_root(ports.A, ports.B), _gramian_root(ports.A.T, ports.C.T)
@@ -82,17 +61,13 @@ class Truncated(Surrogate):
         left = (seen @ U[:, :order]).T
         return cls(original, ports, right, np.linalg.solve(left @ right, left))
 
-    @staticmethod
-    def admits(rule: Rule) -> bool:
-        return not isinstance(rule, WirtingerRule)  # Its conditions are not quadratic forms.
-
     @cached_property
     def _complement(self) -> tuple[np.ndarray, float]:
         """X and epsilon, in the scaled states."""
         A, B, C = self._ports.A, self._ports.B, self._ports.C
         identity = np.eye(len(A))
         speeds = abs(np.linalg.eigvals(A))
-        # The model's equations read the states through these rows. The last are for derivative terms.
+        # The model's equations read the states through these rows. The last are for Popov terms.
         reads = np.vstack([self._left @ A, C, C @ A / speeds.max()])
         E = reads @ (identity - self._right @ self._left)
         resonances = np.linalg.eigvals(self._left @ A @ self._right).imag
@@ -110,29 +85,11 @@ class Truncated(Surrogate):
         return X, epsilon
 
     def lifted(self, piece: Piece) -> Piece:
-        original, scales, (X, epsilon) = self._original, self._ports.scales, self._complement
-        states, kept = original.plant.states, self.loop.plant.states
-        # Each coarse echo of a state takes a small part of that state's epsilon.
-        small = {}
-        for u in original.plant.uncertainties:
-            if isinstance(u, CoarseEcho):
-                scale = scales[states.index(min(u.reads))]
-                share = 4 * len(original.plant.delays) * float(u.delay.energy_gain or 1)
-                small[f"{u.name}.X"] = Poly.variable(_K) * rational(epsilon / scale**2 / share)
-        weights = _Weights(piece, small)
-        extended = Field(original, exact_windows(original, piece.delays), piece.multipliers, weights)
-        filters = list(extended.filters)
+        scales, (X, epsilon) = self._ports.scales, self._complement
+        lifting = Lifting(self._original, piece, epsilon / scales**2)
+        filters = list(lifting.extended.filters)
         change = linalg.block_diag(self._left / scales, np.eye(len(filters)))
-        storage = congruent(piece.storage, [*kept, *filters], change, extended.states)
-        storage += Poly.variable(_K) * form_of(X / np.outer(scales, scales), states)
-        forms = quadratic_cases(extended, storage, piece)
-        best = {_K: _best_multiple([form for form in forms.values() if _K in form.variables])}
-        return replace(
-            piece,
-            storage=storage.substitute(best),
-            weights={**piece.weights, **{name: [[w.substitute(best).constant]] for name, w in small.items()}},
-            grams=grams_of({name: form.substitute(best) for name, form in forms.items()}),
-        )
+        return lifting.piece([*self.loop.plant.states, *filters], change, X / np.outer(scales, scales))
 
 
 class _Ports:
@@ -159,56 +116,11 @@ class _Ports:
         self.C = _unit_rows(matrix_of(loop, arguments, plant.states) * scales)
 
 
-class _Weights:
-    """A piece's weights, and some more."""
-
-    def __init__(self, piece: Piece, scalars: dict[str, Poly]) -> None:
-        self._given, self._scalars = piece.weights, scalars
-
-    def psd(self, name: str, size: int) -> Matrix:
-        return self.free(name, size, size)
-
-    def free(self, name: str, rows: int, columns: int) -> Matrix:
-        if name in self._scalars:
-            return [[self._scalars[name]]]
-        return [list(map(Poly.of, row)) for row in self._given[name]]
-
-
 def _unit_rows(matrix: np.ndarray) -> np.ndarray:
     lengths = np.linalg.norm(matrix, axis=1)
     return matrix[lengths > 0] / lengths[lengths > 0, None]
 
 
-def _without_round_off(loop: Loop) -> Loop:
-    """The coarse echoes enter under a factor whose middle is zero, so the model has no use for them."""
-    plant, middles, new = loop.plant, midpoints(loop.plant.constants), copy(loop)
-    new.plant = replace(
-        plant,
-        dynamics=tuple(f.substitute(middles) for f in plant.dynamics),
-        uncertainties=tuple(u for u in plant.uncertainties if not isinstance(u, CoarseEcho)),
-    )
-    return new
-
-
 def _gramian_root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(linalg.solve_continuous_lyapunov(A, -B @ B.T))
     return vectors * np.sqrt(np.maximum(values, 0))
-
-
-def _best_multiple(forms: list[Poly]) -> Q:
-    """The K at which the forms are most definite, each in the scales of its own diagonal."""
-    pencils = []
-    for form in forms:
-        parts, names = form.coefficients({_K}), sorted(form.variables - {_K})
-        pencils.append([float_matrix(parts.get(power, Poly({})), names) for power in ((), (_K,))])
-
-    def least_eigenvalue(exponent: int) -> float:
-        least = np.inf
-        for constant, slope in pencils:
-            matrix = constant + 2.0**exponent * slope
-            if (diagonal := np.diag(matrix)).min() <= 0:
-                return -np.inf
-            least = min(least, np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))[0])
-        return least
-
-    return Q(2) ** max(_EXPONENTS, key=least_eigenvalue)
