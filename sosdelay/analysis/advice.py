@@ -19,7 +19,8 @@ def nothing_found(prover: Prover, box: Box) -> str:
     )
     if not task.plant.is_linear and has_root_at_zero(task.plant):
         return (
-            f"no certificate was found: {why}. The linearisation has a root at zero for every delay, so stability "
+            f"no certificate was found: {why}. The linearisation has a root at zero for every delay, "
+            "so stability "
             "would have to come from the nonlinear terms alone, and a smaller radius does not help"
         )
     advice = []
@@ -45,7 +46,10 @@ def no_isolated_equilibrium(plant: Plant) -> str:
     if not has_root_at_zero(still):
         return ""
     if ignored(plant):
-        return f"{cause} the dynamics ignore a direction of the state. Analyse system.reduced(), which removes it"
+        return (
+            f"{cause} the dynamics ignore a direction of the state. Analyse system.reduced(), "
+            "which removes it"
+        )
     if ignored(still):
         return (
             f"{cause} only the outputs see a direction of the state. Leave them out, and use system.reduced()"
@@ -61,7 +65,8 @@ def endless_gain(plant: Plant, box: Box) -> str:
         is_idle = box[echo.delay.name][1] == 0
         if echo.source in plant.inputs and echo.delay.energy_gain is None and not is_idle:
             return (
-                f"no finite gain was sought: the input {echo.source} passes through {echo.delay.name}, which is "
+                f"no finite gain was sought: the input {echo.source} passes through {echo.delay.name}, "
+                "which is "
                 f"{echo.delay.movement}, and so can stretch a short pulse into any energy. Ask for stability "
                 "alone with finite_gain=False, or give the delay a rate below 1"
             )

@@ -49,7 +49,7 @@ def delay_margin(
     finite_gain : bool, optional
         Whether stability includes a finite L2 gain. By default it does if there are inputs and outputs.
     fixed : dict, optional
-        Delays to hold at a number or in a pair (lower, upper), by `Delay` or name. The search is over the others.
+        Delays to hold at a number or in a pair (lower, upper), by `Delay` or name. The others are searched.
     **options
         ``multipliers``, ``degree``, ``radius``, ``solver``, ``progress`` and ``time_limit``.
 

@@ -65,7 +65,7 @@ def _certify(question: Question, delay: DelaySpec) -> Result:
 
 
 def stability(question: Question, box: Box) -> Verdict:
-    """The first proof that is found; or with ``radius="auto"``, the one with the largest bound on histories."""
+    """The first proof found; or with ``radius="auto"``, the one with the largest bound on histories."""
     prover = question.prover
     if question.task.ball and longest(box) == math.inf:
         return Verdict(Status.INCONCLUSIVE, ENDLESS_DELAY)

@@ -49,7 +49,8 @@ def _windows(question: Question, cap: Q, resolution: float) -> WindowsResult:
     free = [channel.delay for channel in prover.loop.channels if channel.delay.name not in task.fixed]
     if len(free) != 1 or not free[0].is_constant:
         raise ModelError(
-            "stable_windows needs exactly one delay, and a constant one; hold others with fixed=, or use delay_margin"
+            "stable_windows needs exactly one delay, and a constant one; hold others with fixed=, "
+            "or use delay_margin"
         )
     candidates = tuple(question.evidence.windows(float(cap)))
     if not candidates and (witness := question.evidence.instability(task.box(Q(0), cap))):

@@ -85,13 +85,15 @@ def _refuse(
     where = _text(plant.states, point.tolist())
     if moving := equations.moves(point):
         raise ModelError(
-            f"{where} is not an equilibrium for every {moving}, as the equilibrium moves with it; give {moving} a "
+            f"{where} is not an equilibrium for every {moving}, as the equilibrium moves with it; "
+            f"give {moving} a "
             "value and sweep it with margin_chart, or write the model in deviations from the equilibrium"
         )
     if unsettled := equations.unsettled(point):
         raise ModelError(f"{unsettled} is not zero at the equilibrium, {where}; subtract its value there")
     raise kind(
-        f"{failure}. The one near {where} is degenerate or not isolated, so it cannot be pinned down; give it "
+        f"{failure}. The one near {where} is degenerate or not isolated, so it cannot be pinned down; "
+        "give it "
         "exactly, with fractions, or remove the state that a conserved quantity makes redundant"
     )
 

@@ -18,7 +18,10 @@ from sosdelay.proof.operators import GainBound, SectorBound, Uncertainty
 from sosdelay.proof.timing import DelayLine, Parameter
 from sosdelay.symbolic import expression, from_sympy
 
-_STATE_DEPENDENT = "A delay cannot depend on the state; use Delay(rate=math.inf), and an interval that contains all its values"
+_STATE_DEPENDENT = (
+    "A delay cannot depend on the state; use Delay(rate=math.inf), "
+    "and an interval that contains all its values"
+)
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,10 @@ def _coordinate(value: object, name: str) -> sp.Expr:
     number = expression(value, f"the equilibrium of {name}")
     if number.free_symbols:
         raise ModelError(
-            f"the equilibrium of {name} is {number}, which moves with {min(map(str, number.free_symbols))}; give "
-            "that a value and sweep it with margin_chart, or write the model in deviations from the equilibrium"
+            f"the equilibrium of {name} is {number}, which moves with "
+            f"{min(map(str, number.free_symbols))}; give "
+            "that a value and sweep it with margin_chart, or write the model in deviations from the "
+            "equilibrium"
         )
     if not (number.is_number and number.evalf().is_real):
         raise ModelError(f"the equilibrium of {name} is {number}; give a finite real number")

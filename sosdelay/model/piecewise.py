@@ -37,7 +37,10 @@ class _Unsuitable(Exception):
     pass
 
 
-_ONE_QUANTITY = "does not switch at fixed values of one quantity; compare one expression with numbers, or use Max, Min and Abs"
+_ONE_QUANTITY = (
+    "does not switch at fixed values of one quantity; compare one expression with numbers, or use Max, "
+    "Min and Abs"
+)
 
 
 def _tests(node: sp.Expr) -> list[sp.Expr]:
@@ -107,7 +110,8 @@ def _joined(node: sp.Piecewise, u: sp.Dummy) -> sp.Expr:
             if sp.simplify(other.xreplace({u: point}) - value) != 0:
                 raise _Unsuitable(
                     f"jumps where its condition reaches {point}, so that solutions need not exist; make the "
-                    "branches meet exactly, with fractions for rounded numbers, or join them with a steep ramp"
+                    "branches meet exactly, with fractions for rounded numbers, "
+                    "or join them with a steep ramp"
                 )
         terms.append(-value)
     return sp.Add(*terms)

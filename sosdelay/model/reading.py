@@ -186,7 +186,7 @@ class Reader:
         return self._variable(self.uncertainties[key].name, place.under)
 
     def _reciprocal(self, poly: Poly) -> Poly | None:
-        """One over a polynomial in the parameters alone, which `clear` can multiply out; otherwise ``None``."""
+        """One over a polynomial in the parameters alone, which `clear` multiplies out; or else ``None``."""
         (numerator,), denominator = self.clear([poly])
         if not numerator or not numerator.variables <= self.centre.keys():
             return None
@@ -214,12 +214,14 @@ def _check_nesting(node: Applied, inner: Delay, place: _Place) -> None:
     for outer in place.under:
         if isinstance(outer, Hold) and inner._exact().is_constant:
             raise ModelError(
-                f"{node} in {place.what} is nested in the hold {outer.name}; apply the delay to the held signal, "
+                f"{node} in {place.what} is nested in the hold {outer.name}; "
+                "apply the delay to the held signal, "
                 "which is the same but for a shift of the sampling times"
             )
         if not outer._exact().is_constant or not (inner._exact().is_constant or isinstance(inner, Hold)):
             raise ModelError(
-                f"{node} in {place.what} is nested in {outer.name}, and one of the two varies; write the total "
+                f"{node} in {place.what} is nested in {outer.name}, and one of the two varies; "
+                "write the total "
                 "as one Delay, and give the analysis its interval (lower, upper)"
             )
     if len(place.under) >= MAX_NESTED_DELAYS:

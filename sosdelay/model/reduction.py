@@ -21,7 +21,7 @@ def is_conserved(plant: Plant) -> bool:
 
 
 def reduced(plant: Plant) -> tuple[Plant, dict[str, Poly]]:
-    """The smaller plant, whose equilibrium is still to be found, and each of its states in terms of the old."""
+    """The smaller plant, whose equilibrium is still to be found, and its states in terms of the old."""
     states = {name: Poly.variable(name) for name in plant.states}
     # Once a common position is gone, a common speed can be ignored in its turn.
     while 0 < len(forms := _forms(plant)) < len(plant.states):

@@ -1,4 +1,4 @@
-"""Named algebraic signals: taking out their instantaneous loops, and finding those that feed on their own past."""
+"""Named algebraic signals: solving their instantaneous loops, and finding the neutral ones."""
 
 from collections.abc import Mapping
 
@@ -54,6 +54,6 @@ def without_loops(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
 
 
 def neutral_signals(definitions: Definitions) -> list[sp.Symbol]:
-    """The signals that depend on their own past, once algebraic loops are solved. Others are only shorthand."""
+    """The signals that depend on their own past, once algebraic loops are solved. Others are shorthand."""
     looped = {v for group in _loops({v: expr.free_symbols for v, expr in definitions.items()}) for v in group}
     return [v for v in definitions if v in looped]

@@ -230,7 +230,7 @@ class System(Displayed):
 
     @property
     def equilibrium(self) -> dict[sp.Symbol, sp.Expr]:
-        """The point that claims are about. An irrational one is shown to 15 digits, unless it was given exactly."""
+        """The point that claims are about. An irrational one has 15 digits, unless given exactly."""
         return self._point(plant_of(self))
 
     @property

@@ -173,7 +173,7 @@ class Interval:
     def rising(
         self, function: Callable[[arb], arb], least: arb = _BELOW_ALL, most: arb = _ABOVE_ALL
     ) -> Interval:
-        """Its image under a function that never falls, and whose values lie between ``least`` and ``most``."""
+        """Its image under a function that never falls, with values between ``least`` and ``most``."""
         plain = self.at(0)
         lower = max(_down(function(plain.lower)), least) if plain.lower.is_finite() else least
         return Interval(lower, min(_up(function(plain.upper)), most) if plain.upper.is_finite() else most)

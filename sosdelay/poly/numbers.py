@@ -78,7 +78,7 @@ def middle_of(value: arb | Q, digits: int) -> Q:
 
 
 def to_rational(point: arb) -> Q:
-    """A ball of no width, exactly; but zero if it is absurdly small, and `OverflowError` if absurdly large."""
+    """A ball of no width, exactly; but zero if absurdly small, and `OverflowError` if absurdly large."""
     if not point.is_finite() or abs(point) > arb(2) ** _LARGEST_EXPONENT:
         raise OverflowError("a number is too large to work with")
     mantissa, exponent = point.man_exp()

@@ -80,7 +80,7 @@ class Rest:
         return {f"the argument of {name}": self.of(argument) for name, argument in named.items()}
 
     def equations(self) -> Calculation:
-        """Independent equations in the unknown states, which together make the plant rest for all parameters."""
+        """Independent equations in the unknown states, which make the plant rest for all parameters."""
         plant = self._plant
         rows = [*self.balances().values(), *self.arguments().values()]
         moving = set(plant.ranges)

@@ -61,7 +61,7 @@ class Loop:
 
     @property
     def rough(self) -> list[str]:
-        """The variables that a bounded state need not keep bounded, so that their energy must be shown finite."""
+        """The variables that a bounded state need not keep bounded. Their energy must be shown finite."""
         unbounded = set(self._feedback.rough)
         return [
             *(u.name for u in self.plant.uncertainties if not u.is_static),

@@ -46,7 +46,7 @@ class Feedback:
 
     @cached_property
     def _inverse(self) -> list[list[Q]] | None:
-        """``(I - |E|)^-1``, if it exists and has no negative entry: exactly if |E| has a spectral radius below 1."""
+        """``(I - |E|)^-1``, if it is nonnegative: that is so exactly if |E| has a spectral radius below 1."""
         rows = [
             [(1 if i == j else 0) - c for j, c in enumerate(row)] for i, row in enumerate(self.magnitudes)
         ]

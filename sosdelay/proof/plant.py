@@ -179,7 +179,7 @@ class Plant:
         functions: tuple[Function, ...],
         more: tuple[Uncertainty, ...] = (),
     ) -> Plant:
-        """The plant with ``change`` applied to its rows, which now use these functions and further uncertainties."""
+        """The plant with ``change`` applied to its rows, and these functions and further uncertainties."""
         return replace(
             self,
             dynamics=tuple(map(change, self.dynamics)),

@@ -136,7 +136,7 @@ def _middle(secant: Secant) -> Q:
 
 
 def _change(secant: Secant) -> Poly:
-    """``s_i v_i``. With the mean slope written out, a narrow sector is a small term and not a cancellation."""
+    """``s_i v_i``. With the mean slope written out, a narrow sector is a small term, not a cancellation."""
     if secant.is_thin:
         is_exact = secant.sector[0] == secant.sector[1]
         return secant.form * (secant.sector[0] if is_exact else Poly.variable(secant.name))
@@ -154,7 +154,7 @@ def _sector(secant: Secant) -> Uncertainty:
 
 
 def _without_round_off(plant: Plant, small: Sequence[Poly], names: Names) -> Plant:
-    """The small terms read coarse copies of the delayed states, under a factor that is somewhere in [-1, 1]."""
+    """The small terms read coarse copies of the delayed states, times a factor in [-1, 1]."""
     echoes = {echo.name: echo for echo in plant.echoes if echo.source in plant.states}
     used = sorted(set().union(*(row.variables for row in small)) - plant.ranges.keys())
     if len(small) != len(plant.states) or not set(used) <= echoes.keys():

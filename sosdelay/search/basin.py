@@ -37,7 +37,7 @@ class Basin:
             self._improve(replace(self._cheapest[0].method, degree=4, mean_degree=4))
 
     def _suits_a_quartic(self) -> bool:
-        """Whether the first proof was a small one with sectors, which a level set of another shape can better."""
+        """Whether the first proof was a small one with sectors, which another level set could better."""
         if not self._cheapest or self.prover.task.degree is not None or not self.prover.task.plant.functions:
             return False
         program = self._cheapest[0].program

@@ -1,4 +1,4 @@
-"""``radius="auto"``: first find what holds for the linearisation, then how far from the equilibrium it lasts."""
+"""``radius="auto"``: find what holds for the linearisation, then how far out it lasts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -45,7 +45,7 @@ class Widening:
                 return
 
     def _beyond_the_linearisation(self, radius: Q) -> Iterator[Method]:
-        """Terms of a higher degree can make a plant stable by themselves, and only sums of squares see that."""
+        """Terms of a higher degree can make a plant stable by themselves. Only sums of squares see that."""
         if self.prover.loop.source.is_linear:
             return
         candidates = methods(self.prover, self.boxes[0], lambda: None, Ball(radius))

@@ -1,4 +1,4 @@
-"""The polynomial plants on which programs are posed: one for each choice of what to enclose, and each radius."""
+"""The polynomial plants on which programs are posed: one for each choice of sectors, and each radius."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ _FEW_STATES = 2  # So few cost little to delay.
 
 
 def round_off(plant: Plant) -> tuple[Poly, ...]:
-    """For each derivative, the terms that must go for the delayed states to enter with a low rank; or none."""
+    """For each derivative, the terms that must go for Ad to have a low rank; or none at all."""
     if not plant.is_linear or plant.functions or plant.algebraic or plant.denominator.variables:
         return ()
     parts = [_beyond_low_rank(plant, delay.name) for delay in plant.delays]

@@ -1,4 +1,4 @@
-"""Tight sectors for one term. They come from the checker's own cells, which are cut finer where it matters."""
+"""Tight sectors for one term. They come from the checker's own cells, cut finer where it matters."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class TermSectors:
         return TermSectors(self.plant.within(longest), self.term, is_global=False) if longest else self
 
     def enclosure(self, names: Sequence[str], radius: Bound, scale: Q) -> Enclosure | None:
-        """``None`` if a slope has no bound. ``scale`` is about the radius at which the plant starts to bend."""
+        """``None`` if a slope has no bound. ``scale`` is about the radius at which the plant bends."""
         section = self._ordered(radius, scale)
         splits = self._splits(section)
         is_fixed = all(self.plant.ranges[name].is_constant for name in section.parameters)

@@ -49,7 +49,7 @@ class Descriptor:
         self._channels = [low_rank(matrix[: self.size, : self.size]) for matrix in self.M[1:]]
 
     def speed(self, delays: np.ndarray) -> float:
-        """A bound on the modulus of every root on or right of the axis, if the signals' feedback contracts."""
+        """A bound on the modulus of every unstable root, if the signals' feedback contracts."""
         total, n = abs(self.M[:, : self.size, : self.size]).sum(0), self.n
         for row, k, weight in self.kernels:
             total[row] *= polynomial.polyval(delays[k], polynomial.polyint(abs(weight)))
@@ -116,7 +116,7 @@ class Descriptor:
         return complex(roots[roots.real.argmax()]) if len(roots) else none
 
     def _approximation(self, delays: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, float] | None:
-        """The flow with Pade filters for the delays, the jump at a sample, and the modulus up to which roots are right."""
+        """The flow with Pade filters, the jump at a sample, and the modulus up to which roots are right."""
         n, size = self.n, self.size
         now = self.M[[True, *(delays == 0)], :size, :size].sum(0)
         # Each path is a signal that goes into a filter, and how the filter's states come back into the rows.

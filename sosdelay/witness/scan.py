@@ -101,7 +101,8 @@ def _at_every_delay(plant: Plant, model: Descriptor, box: Spans) -> str:
     radius = model.difference_radius([box[delay.name][1] > 0 for delay in plant.delays])
     if radius > 1 + _NOISE:
         return (
-            f"{model.text} is of neutral type, and its difference equation is not strongly stable (its spectral "
+            f"{model.text} is of neutral type, and its difference equation is not strongly stable (its "
+            "spectral "
             f"radius is {radius:.4g}), so it tolerates no delay"
         )
     return (
@@ -166,7 +167,7 @@ def stable_intervals(plant: Plant, max_delay: float, fixed: Spans) -> Iterator[l
 
 
 def gain_witness(plant: Plant, box: Spans) -> Witness | None:
-    """The highest peak of the frequency response at the box's corners. A hold is taken with no time between samples."""
+    """The highest peak of the frequency response at the box's corners. A hold samples continuously."""
     box = {d.name: (0.0, 0.0) if d.is_hold else box[d.name] for d in plant.delays}
     peaks = (_peak(model, np.array(corner)) for model in _models(plant) for corner in _held(plant, box))
     return max(peaks, key=lambda witness: witness.value, default=None)

@@ -1,4 +1,4 @@
-"""A delay that varies at any rate in [a, H], with a > 0: a constant delay a, then one that varies in [0, H - a]."""
+"""A delay at any rate in [a, H], with a > 0: a constant delay a, then one that varies in [0, H - a]."""
 
 from dataclasses import dataclass
 

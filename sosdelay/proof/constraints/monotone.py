@@ -21,7 +21,7 @@ def _sides(rule: Rule, port: Port) -> tuple[Poly, Poly]:
 
 @dataclass(frozen=True)
 class ZamesFalbRule(Rule):
-    """Zames and Falb's multiplier with one pole: each side is correlated with the other less its recent mean."""
+    """A Zames-Falb multiplier: each side is correlated with the other less its recent mean."""
 
     pole: Q
     kind = "zames-falb"

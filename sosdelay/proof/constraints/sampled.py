@@ -1,7 +1,7 @@
 """A sample-and-hold, by a looped functional: one that is zero at both ends of each sampling interval.
 
-Let T be the longest interval, ``alpha T`` the age of the sample u, and ``phi T`` the time to the next one. Let
-mu_k be T times the k-th Legendre mean of v' since the sample, and ``z = alpha mu``, so that ``z_0 = v - u``.
+Let T be the longest interval, ``alpha T`` the age of the sample u, and ``phi T`` the time to the next one.
+Let mu_k be T times the k-th Legendre mean of v' since then, and ``z = alpha mu``, so that ``z_0 = v - u``.
 The functional is ``phi T`` times the sum of ``z'Sz + 2 z'Yu + alpha u'Xu`` and of T times the integral of
 ``v_dot' R v_dot`` since the sample. Only R must be semidefinite.
 """
