@@ -7,6 +7,7 @@ from typing import Protocol
 
 from sosdelay.errors import ModelError
 from sosdelay.poly import ONE, ZERO, Bound, Matrix, Names, Poly, Q, total
+from sosdelay.poly.polynomial import dot
 from sosdelay.proof.constraints.base import Constraint, Port, Rule, Window
 from sosdelay.proof.loop import Loop
 
@@ -100,12 +101,13 @@ class Field:
         """
         plant, flow = self.plant, self.filters | self.schedule
         dynamics = dict(zip(plant.states, plant.dynamics))
-        parts = []
+        partials, rates = [], []
         for name, partial in storage.gradient({*dynamics, *flow}).items():
             if name in self.masses:
                 partial = _divided(partial, self.masses[name])
-            parts.append(partial * (dynamics[name] if name in dynamics else flow[name] * plant.denominator))
-        return total(parts)
+            partials.append(partial)
+            rates.append(dynamics[name] if name in dynamics else flow[name] * plant.denominator)
+        return dot(partials, rates)
 
 
 def _solved(relations: Mapping[str, Poly]) -> dict[str, Poly]:

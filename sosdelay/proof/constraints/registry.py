@@ -5,6 +5,7 @@ from sosdelay.proof.constraints.custom import CustomRule
 from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.filtered import FactorRule
 from sosdelay.proof.constraints.interval import IntervalRule
+from sosdelay.proof.constraints.jensen import JensenRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
@@ -27,6 +28,7 @@ _OTHERS = (
     PopovRule,
     LegendreRule,
     WirtingerRule,
+    JensenRule,
     LagRule,
     FactorRule,
     ScaledRule,
