@@ -16,7 +16,7 @@ from sosdelay.plot.arguments import certificate_of, standing
 from sosdelay.plot.canvas import CIRCLE, axes, legend
 from sosdelay.poly import positive
 from sosdelay.search.task import spans
-from sosdelay.simulation.equation import Members
+from sosdelay.simulation.courses import Members
 from sosdelay.simulation.simulate import simulate
 from sosdelay.witness import time_scale
 

@@ -1,150 +1,177 @@
-"""A plant's right-hand side along a trajectory."""
+"""A plant's right-hand side, at many times or on many trajectories at once."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from sosdelay.errors import ModelError
-from sosdelay.model.arguments import Course, Keyed, by_name, signal
-from sosdelay.model.evaluate import evaluator, in_floats
-from sosdelay.model.system import System, equations_of, handles_of
-from sosdelay.poly import Poly
+from sosdelay.model.evaluate import in_floats
+from sosdelay.poly import ONE, Poly
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.operators import Uncertainty
+from sosdelay.proof.neutral import Feedback
+from sosdelay.proof.operators import AlgebraicSignal, Uncertainty, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
-from sosdelay.simulation.stepping import Past
 
-Members = Keyed[Callable[[float], float]]
-"""A static function for each uncertainty."""
+Curve: TypeAlias = Callable[[np.ndarray], np.ndarray]
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_broadcast = lru_cache(256)(np.broadcast_shapes)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What a solution depends on besides its history, by name. Each function takes and returns arrays."""
+
+    delays: Mapping[str, Curve]
+    parameters: Mapping[str, Curve]
+    inputs: Mapping[str, Curve]
+    uncertainties: Mapping[str, Curve]
+
+
+class Memory(Protocol):
+    """A solution so far, in deviations from the equilibrium."""
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        """The values at these times. The last axis runs over `Equation.columns`."""
+
+    def panels(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Along a new first axis, times from ``start`` to ``end`` between which the solution is smooth."""
+
+
+def columns_of(plant: Plant) -> list[str]:
+    """The variables that have a history of their own: the states, then the neutral signals."""
+    return [*plant.states, *Feedback(plant).neutral]
 
 
 class Equation:
-    """The derivative and the outputs, from the state's deviation from the equilibrium."""
+    """A plant, compiled for floating point."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.columns = plant, {name: k for k, name in enumerate(columns_of(plant))}
+        self.rest = np.array([float(plant.point[name]) for name in self.columns])
+        signals = {signal.name: signal.argument for signal in plant.algebraic}
+        self.rows = [*plant.dynamics, *(signals[name] for name in list(self.columns)[len(plant.states) :])]
+        self.is_centred, self.has_denominator = not self.rest.any(), plant.denominator != ONE
+        self._compiled: dict[tuple[int, ...], _Polynomials] = {}
+
+    def compiled(self, polys: Sequence[Poly]) -> _Polynomials:
+        key = tuple(map(id, polys))  # To hash polynomials would cost more than to evaluate them.
+        if key not in self._compiled:
+            self._compiled[key] = _Polynomials(polys)
+        return self._compiled[key]
+
+
+class _Polynomials:
+    """A matrix of coefficients, times a vector of monomials."""
+
+    def __init__(self, polys: Sequence[Poly]) -> None:
+        self._polys = tuple(polys)  # Kept alive, so that no other polynomial can take their ids.
+        self.names = sorted(set().union(*(poly.variables for poly in polys)))
+        monomials = {m: k for k, m in enumerate(dict.fromkeys(m for poly in polys for m in poly.terms))}
+        self._matrix = np.zeros((len(monomials), len(polys)))
+        for column, poly in enumerate(polys):
+            for monomial, c in poly.terms.items():
+                self._matrix[monomials[monomial], column] = float(c)
+        # Short monomials are padded with one more variable, which is always 1.
+        index = {name: k for k, name in enumerate(self.names)}
+        self._factors = np.full((max([1, *map(len, monomials)]), len(monomials)), len(index))
+        for monomial, k in monomials.items():
+            self._factors[: len(monomial), k] = [index[name] for name in monomial]
+
+    def __call__(self, values: Sequence[np.ndarray], least: tuple[int, ...]) -> np.ndarray:
+        shape = _broadcast(least, *{value.shape for value in values})
+        table = np.empty((len(values) + 1, *shape))
+        for k, value in enumerate(values):
+            table[k] = value
+        table[-1] = 1
+        monomials = np.multiply.reduce(table.reshape(len(table), -1).take(self._factors, 0))
+        return (monomials.T @ self._matrix).reshape(*shape, len(self._polys))
+
+
+class Moment:
+    """The world at the times ``t``. Each variable is worked out when it is first read.
+
+    The memory may answer for several trajectories, along axes on which ``t`` has length 1.
+    """
 
     def __init__(
         self,
-        system: System,
-        past: Past,
-        delay: Course,
-        inputs: Course | None,
-        parameters: Course | None,
-        uncertainties: Members | None,
+        equation: Equation,
+        scenario: Scenario,
+        memory: Memory,
+        t: np.ndarray,
+        present: np.ndarray | None = None,
     ) -> None:
-        plant = equations_of(system)
-        if not plant.inputs and np.isscalar(inputs) and inputs != 0:
-            raise ModelError(f"inputs is {inputs!r}, but the system has none; give the System inputs=")
-        self.past = past
-        self.delays = signal(delay, [d.name for d in plant.delays], "delay")
-        self.inputs = signal(
-            {} if inputs is None else inputs, plant.inputs, "inputs", dict.fromkeys(plant.inputs, 0)
-        )
-        self.parameters = signal(
-            {} if parameters is None else parameters, list(plant.parameters), "parameters"
-        )
-        self.members = _members(system, uncertainties)
-        # The derivative is found in deviations, so that it keeps its digits next to the equilibrium.
-        self._centred = _Compiled(plant.centred, np.zeros(len(plant.states)))
-        self._actual = _Compiled(plant, np.array([float(value) for value in plant.equilibrium]))
-        self._dynamics = (*plant.centred.dynamics, plant.denominator)
-        self._outputs = (*plant.outputs, plant.output_denominator)
+        self._equation, self._scenario, self._memory, self._t = equation, scenario, memory, t
+        self._present = present
+        self._values: dict[str, np.ndarray] = {}
+        self._earlier: dict[str, Moment] = {}
 
-    def derivative(self, t: float, x: np.ndarray) -> np.ndarray:
-        values = _Moment(self, self._centred, t, x).all(self._dynamics)
-        return values[:-1] / values[-1]
+    def rates(self) -> np.ndarray:
+        """The derivative of each state, then the value that each neutral signal must take."""
+        equation = self._equation
+        rates = self.all(equation.rows)
+        if equation.has_denominator:
+            rates[..., : len(equation.plant.states)] /= self.all([equation.plant.denominator])
+        return rates
 
-    def outputs(self, t: float, x: np.ndarray) -> np.ndarray:
-        values = _Moment(self, self._actual, t, x).all(self._outputs)
-        return values[:-1] / values[-1]
+    def outputs(self) -> np.ndarray:
+        plant = self._equation.plant
+        return self.all(plant.outputs) / self.all([plant.output_denominator])
 
-    def stops(self, t_end: float) -> list[float]:
-        """``t_end``, after the times at which constant delays pass on the kink at zero."""
-        constant = self.delays(0.0)[self.delays(0.0) == self.delays(t_end / math.pi)][:6]
-        sums = {float(sum(group)) for k in (1, 2, 3) for group in combinations_with_replacement(constant, k)}
-        return [*sorted(time for time in sums if 0 < time < t_end), t_end]
-
-
-class _Compiled:
-    """A plant, with an evaluator for each group of its polynomials that is asked for."""
-
-    def __init__(self, plant: Plant, origin: np.ndarray) -> None:
-        self.plant, self.origin = plant, origin
-        self._evaluators: dict[tuple[int, ...], tuple[list[str], Callable[[list[float]], np.ndarray]]] = {}
-
-    def evaluator(self, polys: Sequence[Poly]) -> tuple[list[str], Callable[[list[float]], np.ndarray]]:
-        key = tuple(
-            map(id, polys)
-        )  # The plant keeps them alive, and to hash them would cost more than to use them.
-        if key not in self._evaluators:
-            names = sorted(set().union(*(poly.variables for poly in polys)))
-            self._evaluators[key] = names, evaluator(polys, names)
-        return self._evaluators[key]
-
-
-class _Moment:
-    """The world at one time. Each variable is worked out when it is first read."""
-
-    def __init__(self, equation: Equation, compiled: _Compiled, t: float, x: np.ndarray) -> None:
-        self._equation, self._compiled, self._t, self._x = equation, compiled, t, x
-        plant = compiled.plant
-        self._values = dict(zip(plant.states, (x + compiled.origin).tolist()))
-        self._values |= zip(plant.parameters, equation.parameters(t).tolist())
-        self._values |= zip(
-            plant.inputs, equation.inputs(t).tolist() if t >= 0 else [0.0] * len(plant.inputs)
-        )
-        self._earlier: dict[str, _Moment] = {}
-
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._values:
-            self._values[name] = self._compiled.plant.operators[name].value(self)
+            self._values[name] = self._value(name)
         return self._values[name]
 
+    def _value(self, name: str) -> np.ndarray:
+        equation, scenario = self._equation, self._scenario
+        if (k := equation.columns.get(name)) is not None:
+            if self._present is None:
+                self._present = self._memory(self._t)
+            return self._present[..., k] if equation.is_centred else self._present[..., k] + equation.rest[k]
+        if name in equation.plant.parameters:
+            return scenario.parameters[name](self._t)
+        if name in equation.plant.inputs:
+            return scenario.inputs[name](np.maximum(self._t, 0)) * (self._t >= 0)
+        return equation.plant.operators[name].value(self)
+
     def all(self, polys: Sequence[Poly]) -> np.ndarray:
-        names, evaluate = self._compiled.evaluator(polys)
-        return evaluate([self[name] for name in names])
+        compiled = self._equation.compiled(polys)
+        return compiled([self[name] for name in compiled.names], self._t.shape)
 
-    def of(self, poly: Poly) -> float:
-        return float(self.all([poly])[0])
+    def at(self, t: np.ndarray) -> Moment:
+        return Moment(self._equation, self._scenario, self._memory, t)
 
-    def delayed(self, source: str, delay: DelayLine) -> float:
+    def of(self, poly: Poly) -> np.ndarray:
+        return self.all([poly])[..., 0]
+
+    def delayed(self, source: str, delay: DelayLine) -> np.ndarray:
         if delay.name not in self._earlier:
-            tau = self._equation.delays(self._t)[self._compiled.plant.delays.index(delay)]
-            if tau < 0:
-                raise ModelError(
-                    f"the delay {delay.name} is {tau:g} at t = {self._t:g}, which is negative; "
-                    "give zero or more"
-                )
-            x = self._equation.past(self._t - tau) if tau else self._x
-            self._earlier[delay.name] = _Moment(self._equation, self._compiled, self._t - tau, x)
+            self._earlier[delay.name] = self.at(self._t - self._scenario.delays[delay.name](self._t))
         return self._earlier[delay.name][source]
 
-    def function(self, kind: Elementary, arguments: Sequence[float]) -> float:
-        return float(in_floats(kind, *arguments))
+    def function(self, kind: Elementary, arguments: Sequence[np.ndarray]) -> np.ndarray:
+        return in_floats(kind, *arguments)
 
-    def uncertain(self, operator: Uncertainty, argument: float) -> float:
-        if self._t < 0 and not operator.is_static:
-            return 0.0
-        value = float(self._equation.members[operator.name](argument))
-        if math.isnan(value) and math.isfinite(argument):
-            raise ModelError(f"the function for {operator} is nan at {argument:g}; return a number")
-        return value
+    def signal(self, operator: AlgebraicSignal) -> np.ndarray:
+        return self.of(operator.argument)
 
+    def integral(self, operator: WindowIntegral) -> np.ndarray:
+        """By Gauss's rule on each panel."""
+        t = self._t
+        edges = self._memory.panels(t - self._scenario.delays[operator.delay.name](t), t)
+        halves = np.diff(edges, axis=0) / 2
+        times = np.concatenate([edges[:-1] + halves * (1 + node) for node in _NODES])
+        weights = np.concatenate([halves * weight for weight in _WEIGHTS])
+        kernel = np.polyval([float(c) for c in reversed(operator.weight)], t - times)
+        return (weights * kernel * self.at(times).of(operator.argument)).sum(0)
 
-def _members(system: System, given: Members | None) -> dict[str, Callable[[float], float]]:
-    """The user's function for each uncertainty, keyed by its operator or its name."""
-    if not isinstance(given, Mapping | None):
-        raise ModelError(f"uncertainties is {given!r}; give a dict such as {{sector: math.tanh}}")
-    unknowns, named = handles_of(system).unknowns, dict(given or {})
-    for name, unknown in unknowns.items():
-        if given and unknown in given:
-            named.pop(unknown, None)
-            named.setdefault(name, given[unknown])
-    functions = by_name(named, list(unknowns), "uncertainties", dict.fromkeys(unknowns))
-    for name, unknown in unknowns.items():
-        if not callable(functions[name]):
-            raise ModelError(f"uncertainties has no function for {unknown}; give one, such as math.tanh")
-    return functions
+    def uncertain(self, operator: Uncertainty, argument: np.ndarray) -> np.ndarray:
+        value = self._scenario.uncertainties[operator.name](argument)
+        return value if operator.is_static else np.where(self._t < 0, 0.0, value)

@@ -9,13 +9,16 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from sosdelay.errors import ModelError
-from sosdelay.model.arguments import Course, Keyed, signal
+from sosdelay.model.arguments import Course, Keyed
 from sosdelay.model.system import System, equations_of
 from sosdelay.poly import Number, positive
-from sosdelay.simulation.equation import Equation
-from sosdelay.simulation.stepping import MAX_STEPS, Past, steps
+from sosdelay.proof.plant import Plant
+from sosdelay.simulation.courses import history_of, scenario_of, stops
+from sosdelay.simulation.equation import Curve, Equation, Moment, Scenario
+from sosdelay.simulation.stepping import MAX_STEPS, Past, Stepper
 
 ESCAPE = 1e30  # times the size of the initial state
+_CHUNK = 100  # Outputs are found for this many times at once. An integral's work grows with its square.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +48,8 @@ class Trajectory:
     states: tuple[str, ...]
     escaped: bool
     message: str
-    _at: Callable[[float], np.ndarray] = field(repr=False)
+    _past: Past = field(repr=False)
+    _rest: np.ndarray = field(repr=False)
 
     def __call__(self, t: ArrayLike) -> np.ndarray:
         times = np.asarray(t, float)
@@ -53,7 +57,8 @@ class Trajectory:
             raise ModelError(
                 f"t = {times.max():g} is not on the trajectory, which {self.message}; ask no later"
             )
-        return np.array([self._at(time) for time in times.flat]).reshape(*times.shape, len(self.states))
+        values = self._past.settled(times.ravel())[:, : len(self.states)] + self._rest
+        return values.reshape(*times.shape, len(self.states))
 
     def __getitem__(self, state: sp.Symbol | str) -> np.ndarray:
         if (name := getattr(state, "name", state)) not in self.states:
@@ -76,16 +81,18 @@ def simulate(
     rtol: float = 1e-6,
     atol: float | None = None,
 ) -> Trajectory:
-    """Integrate a system from t = 0, with error control.
+    """Integrate a system from t = 0, with error control. The system may be stiff.
 
     Parameters
     ----------
     system : System
     delay : number, callable or dict
         A constant or a function of t, or a dict from each `Delay` or its name to either. It may vanish or
-        jump, and is not held to the `Delay`'s rate.
+        jump, and is not held to the `Delay`'s rate. For a `Hold`, a number is the period of samples from
+        t = 0; a list gives the sampling times, and a function the age of the held sample.
     history : number, vector, dict or callable
-        The state for t <= 0. States that a dict leaves out rest at the equilibrium.
+        The state for t <= 0. States that a dict leaves out rest at the equilibrium. So do neutral signals,
+        unless a dict names them.
     t_end : float
     inputs : number, vector, dict or callable, optional
         Zero before t = 0, and where left out. No step is longer than ``t_end / 100``; a pulse much
@@ -112,23 +119,39 @@ def simulate(
     """
     plant = equations_of(system)
     t_end, rtol = float(positive(t_end, "t_end")), max(float(positive(rtol, "rtol")), 1e-13)
-    rest = np.array([float(value) for value in plant.equilibrium])
-    given = signal(history, plant.states, "history", dict(zip(plant.states, rest)))
-    past = Past(lambda t: given(t) - rest)
-    size = abs(past.states[0]).max() or 1.0
-    atol = 1e-3 * rtol * size if atol is None else float(positive(atol, "atol"))
-    equation = Equation(system, past, delay, inputs, parameters, uncertainties)
+    start = history_of(plant, history)
+    scenario = scenario_of(system, delay, inputs, parameters, uncertainties)
+    return solve(plant, scenario, start, t_end, rtol, None if atol is None else float(positive(atol, "atol")))
 
+
+def solve(
+    plant: Plant,
+    scenario: Scenario,
+    history: Curve,
+    t_end: float,
+    rtol: float,
+    atol: float | None = None,
+    most_steps: int = MAX_STEPS,
+) -> Trajectory:
+    """`simulate`, once its arguments are read. The history is in deviations from the equilibrium."""
+    past, n = Past(history), len(plant.states)
+    size = abs(past.states[0]).max() or 1.0
+    # The derivative is found in deviations, so that it keeps its digits next to the equilibrium.
+    stepper = Stepper(Equation(plant.centred), scenario, past, rtol, atol or 1e-3 * rtol * size)
     with np.errstate(all="ignore"):
-        for _ in islice(steps(equation.derivative, past, equation.stops(t_end), rtol, atol), MAX_STEPS):
+        for _ in islice(stepper.steps(stops(plant, scenario, t_end)), most_steps):
             if abs(past.states[-1]).max() > ESCAPE * size:
                 break
-    t, x = np.array(past.times), np.array(past.states)
-    outputs = np.array([equation.outputs(*point) for point in zip(t, x)])
+        t, z, actual = past.times.copy(), np.array(past.states), Equation(plant)
+        outputs = np.empty((len(t), len(plant.outputs)))
+        for first in range(0, len(t) if plant.outputs else 0, _CHUNK):
+            part = slice(first, first + _CHUNK)
+            outputs[part] = Moment(actual, scenario, past, t[part], z[part]).outputs()
     # Only a state at its record size can be the reason for an early end.
-    escaped = bool(t[-1] < t_end and len(t) <= MAX_STEPS and abs(x[-1]).max() > abs(x[:-1]).max(initial=size))
+    escaped = bool(t[-1] < t_end and len(t) <= most_steps and abs(z[-1]).max() > abs(z[:-1]).max(initial=size))
     if t[-1] == t_end or escaped:
         message = f"{'escapes at' if escaped else 'runs to'} t = {t[-1]:g}"
     else:
         message = f"stops at t = {t[-1]:g}, too stiff or too rough there for this rtol and atol"
-    return Trajectory(t, x + rest, outputs, plant.states, escaped, message, lambda time: past(time) + rest)
+    rest = actual.rest[:n]
+    return Trajectory(t, z[:, :n] + rest, outputs, plant.states, escaped, message, past, rest)
