@@ -4,10 +4,17 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from sosdelay import witness
+from sosdelay.clock import Clock
 from sosdelay.proof.record import Box
 from sosdelay.search.task import Task, spans
 from sosdelay.witness import Witness
-from sosdelay.witness.counterexample import Counterexample, other_equilibria, resting_at
+from sosdelay.witness.adversary import Adversary
+from sosdelay.witness.counterexample import Counterexample, Finding
+from sosdelay.witness.histories import diverging
+from sosdelay.witness.periodic import growing
+from sosdelay.witness.resting import RestPoint, rest_points, resting_at
+
+_FAILURES_BEFORE_LOOKING = 3  # The first methods cost less than a search for a counterexample does.
 
 
 class Evidence:
@@ -17,6 +24,7 @@ class Evidence:
         self._plant, self._fixed = task.plant, spans(task.fixed)
         # A user's IQC narrows an uncertainty, and may rule out the operator that a witness would pick.
         self._applies = not any(u.name in task.given for u in task.plant.uncertainties)
+        self._findings: dict[tuple[object, ...], Finding | None] = {}
 
     @cached_property
     def margin(self) -> Witness | None:
@@ -31,14 +39,40 @@ class Evidence:
         return witness.instability(self._plant, spans(box)) if self._applies else None
 
     @cached_property
+    def _rest_points(self) -> list[RestPoint]:
+        return rest_points(self._plant) if self._applies else []
+
+    @property
     def other_equilibria(self) -> list[Mapping[str, float]]:
-        return other_equilibria(self._plant)
+        return [each.point for each in self._rest_points]
+
+    def nearest_equilibrium(self, box: Box) -> Finding | None:
+        return resting_at(self._plant, self._rest_points[0], spans(box)) if self._rest_points else None
 
     def other_equilibrium(self, box: Box) -> Counterexample | None:
         """What rules out any global claim."""
-        return (
-            resting_at(self._plant, self.other_equilibria[0], spans(box)) if self.other_equilibria else None
-        )
+        finding = self.nearest_equilibrium(box)
+        return finding and finding.example
+
+    def may_search(self, task: Task) -> bool:
+        """Whether to simulate in search of counterexamples. Whoever fixes the whole method wants only its answer."""
+        return self._applies and not (task.given and task.degree)
+
+    def refutation(self, task: Task, box: Box, clock: Clock) -> Finding | None:
+        """A solution that does not converge, for delays in the box. Each search is made once."""
+        if not self.may_search(task):
+            return None
+        for search in (growing,) if task.ball else (growing, diverging):
+            if (key := (search, *box.items())) not in self._findings:
+                frequency = self.margin.frequency if self.margin else None
+                self._findings[key] = search(Adversary(self._plant, spans(box), clock, frequency=frequency))
+            if self._findings[key]:
+                return self._findings[key]
+        return None
+
+    def is_hopeless(self, task: Task, box: Box, clock: Clock, failures: int) -> bool:
+        """Whether a search should give up, after this many methods have proved nothing."""
+        return failures >= _FAILURES_BEFORE_LOOKING and self.refutation(task, box, clock) is not None
 
     def gain(self, box: Box) -> Witness | None:
         """A lower bound on the gain."""

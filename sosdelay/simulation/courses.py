@@ -61,7 +61,9 @@ def curves(
 ) -> dict[str, Curve]:
     """A function of arrays of times for each name."""
     vector = signal(given, names, what, defaults)
-    is_listed = isinstance(given, list | tuple | np.ndarray) and len(np.ravel(np.array(given, object))) == len(names)
+    is_listed = isinstance(given, list | tuple | np.ndarray) and len(
+        np.ravel(np.array(given, object))
+    ) == len(names)
     parts = dict(zip(names, given)) if is_listed else by_name(given, names, what, defaults)  # type: ignore[call-overload]
 
     @lru_cache(maxsize=16)  # Each of Newton's iterations asks for the same times.
@@ -90,7 +92,9 @@ def _with_samplings(plant: Plant, delay: object) -> object:
     if isinstance(delay, list | tuple | np.ndarray) and len(names) == len(delay):
         delay = dict(zip(names, delay))
     given = by_name(delay, names, "delay")
-    return given | {line.name: _sampling(line.name, given[line.name]) for line in plant.delays if line.is_hold}
+    return given | {
+        line.name: _sampling(line.name, given[line.name]) for line in plant.delays if line.is_hold
+    }
 
 
 def _sampling(name: str, given: object) -> object:

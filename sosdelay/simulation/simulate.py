@@ -148,7 +148,9 @@ def solve(
             part = slice(first, first + _CHUNK)
             outputs[part] = Moment(actual, scenario, past, t[part], z[part]).outputs()
     # Only a state at its record size can be the reason for an early end.
-    escaped = bool(t[-1] < t_end and len(t) <= most_steps and abs(z[-1]).max() > abs(z[:-1]).max(initial=size))
+    escaped = bool(
+        t[-1] < t_end and len(t) <= most_steps and abs(z[-1]).max() > abs(z[:-1]).max(initial=size)
+    )
     if t[-1] == t_end or escaped:
         message = f"{'escapes at' if escaped else 'runs to'} t = {t[-1]:g}"
     else:

@@ -25,7 +25,9 @@ _FIT = np.linalg.inv(polynomial.polyvander(_NODES, _DEGREE))  # From values to c
 _SLOPES = 2 * polynomial.polyval(_NODES, polynomial.polyder(_FIT)).T  # From values to changes per step.
 _ITERATIONS = 7
 _CONVERGED = 0.01  # Newton's method ends when its correction is this share of the tolerance.
-_DEFECT_TO_ERROR = 0.2  # A jump inside a step causes about this error per unit of defect; a smooth solution less.
+_DEFECT_TO_ERROR = (
+    0.2  # A jump inside a step causes about this error per unit of defect; a smooth solution less.
+)
 _HISTORY_PANELS = 16  # Where a history is not smooth is not known, so an integral cuts it evenly.
 _ROUND_OFF = 32 * np.finfo(float).eps
 
@@ -154,7 +156,9 @@ class Stepper:
         self._leftover = defect[-1] / length
         return error
 
-    def _residuals(self, times: np.ndarray, length: float, versions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _residuals(
+        self, times: np.ndarray, length: float, versions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Of the collocation equations, for each version of the step; and the first version's defects."""
         self._past.trial = versions
         rates = Moment(self._equation, self._scenario, self._past, times, versions).rates()

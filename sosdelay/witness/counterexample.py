@@ -6,27 +6,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sosdelay.model.arguments import Course
-from sosdelay.model.equilibria import equilibria
 from sosdelay.model.system import System, system_of
 from sosdelay.proof.plant import Plant
-from sosdelay.simulation.simulate import Trajectory, simulate
-from sosdelay.witness.frozen import Spans
-from sosdelay.witness.stability import time_scale
+from sosdelay.simulation.courses import Members, history_of, scenario_of
+from sosdelay.simulation.equation import Curve, Scenario
+from sosdelay.simulation.patterns import Constant, Pattern, Slope
+from sosdelay.simulation.simulate import Trajectory, simulate, solve
+from sosdelay.witness.adversary import Batch
 
-_MOST_STATES = 40  # Beyond this a search for other equilibria costs more than it is likely to save.
-_TIME_SCALES = 5  # Round-off carries a simulation away from an unstable equilibrium if it runs much longer.
+_RTOL = 1e-6
+_MOST_STEPS = 1500  # Of a confirming run, which then takes under a second.
 
 
 @dataclass(frozen=True, eq=False)
 class Counterexample:
-    """A solution that does not converge to the equilibrium. It is floating-point evidence, and no proof.
+    """A solution that does not converge to the equilibrium, or that attains the lower bound of a gain.
+
+    It is floating-point evidence, and no proof.
 
     Attributes
     ----------
     text : str
         What the solution does.
-    delay, history, parameters, inputs, t_end
-        What `simulate` takes.
+    delay, history, t_end, parameters, inputs, uncertainties
+        What `simulate` takes. Each is a dict by name of numbers or functions, or ``None`` if there are none.
     """
 
     text: str
@@ -35,6 +38,7 @@ class Counterexample:
     t_end: float
     parameters: Course | None = None
     inputs: Course | None = None
+    uncertainties: Members | None = None
     _system: System = field(kw_only=True, repr=False)
 
     def simulate(self) -> Trajectory:
@@ -45,37 +49,64 @@ class Counterexample:
         Trajectory
         """
         return simulate(
-            self._system, self.delay, self.history, self.t_end, self.inputs, parameters=self.parameters
+            self._system,
+            self.delay,
+            self.history,
+            self.t_end,
+            self.inputs,
+            parameters=self.parameters,
+            uncertainties=self.uncertainties,
         )
 
     def __str__(self) -> str:
-        return self.text
+        return f"{self.text} (floating-point evidence)"
 
 
-def other_equilibria(plant: Plant) -> list[Mapping[str, float]]:
-    """The points, besides the plant's own equilibrium, at which a search finds that it rests."""
-    if plant.unforced().is_linear or plant.uncertainties or len(plant.states) > _MOST_STATES:
-        return []
+@dataclass(frozen=True)
+class Finding:
+    """A counterexample, and the bound that it gives: on a delay, a history's size or a gain."""
 
-    def is_own(other: Plant) -> bool:
-        apart = (abs(a - b) for a, b in zip(plant.equilibrium, other.equilibrium))
-        widths = (plant.tolerances.get(x, 0) + other.tolerances.get(x, 0) for x in plant.states)
-        return all(distance <= width for distance, width in zip(apart, widths))
+    value: float
+    example: Counterexample
+    is_local: bool = False
+    """Whether it shows the equilibrium itself to be unstable, and so refutes local claims too."""
 
-    return [
-        dict(zip(plant.states, map(float, each.equilibrium)))
-        for each in equilibria(plant)
-        if not is_own(each)
+
+def counterexample_of(
+    plant: Plant, batch: Batch, k: int, history: Course, t_end: float, what: str
+) -> Counterexample:
+    """Trajectory k of a batch. Its text gives the circumstances, and then ``what``."""
+
+    def chosen(patterns: Mapping[str, Pattern]) -> dict[str, float | Pattern]:
+        members = {name: pattern.member(k) for name, pattern in patterns.items()}
+        return {name: float(m.value) if isinstance(m, Constant) else m for name, m in members.items()}
+
+    delays, parameters = chosen(batch.delays), chosen(batch.parameters)
+    slopes = {name: slope.member(k) for name, slope in batch.uncertainties.items()}
+    settings = [
+        f"{name} = {each:.6g}" if isinstance(each, float) else f"{name} {each}"
+        for name, each in (delays | parameters).items()
     ]
-
-
-def resting_at(plant: Plant, point: Mapping[str, float], delays: Spans) -> Counterexample:
-    where = ", ".join(f"{name} = {value:.6g}" for name, value in list(point.items())[:8])
+    settings += [f"slope {s.gain:.6g} for {name}" for name, s in slopes.items() if isinstance(s, Slope)]
     return Counterexample(
-        f"{where} is another equilibrium, so a history that rests there stays there",
-        delay={name: lower for name, (lower, _) in delays.items()},
-        history=dict(point),
-        t_end=_TIME_SCALES * time_scale(plant),
-        parameters={name: float(parameter.middle) for name, parameter in plant.parameters.items()} or None,
+        f"with {' and '.join(settings)}, {what}" if settings else what,
+        delays,
+        history,
+        t_end,
+        parameters or None,
+        chosen(batch.inputs) or None,
+        slopes or None,
         _system=system_of(plant),
     )
+
+
+def scenario_for(example: Counterexample) -> Scenario:
+    return scenario_of(
+        example._system, example.delay, example.inputs, example.parameters, example.uncertainties
+    )
+
+
+def rerun(example: Counterexample, plant: Plant, history: Curve | None = None) -> Trajectory:
+    """A simulation with error control and a bound on its work, of the plant or of its linearisation."""
+    history = history or history_of(plant, example.history)
+    return solve(plant, scenario_for(example), history, example.t_end, _RTOL, most_steps=_MOST_STEPS)
