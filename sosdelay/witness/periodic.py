@@ -16,9 +16,10 @@ from sosdelay.witness.counterexample import Finding, counterexample_of, rerun
 from sosdelay.witness.floquet import modes
 
 _MOST_COLUMNS = 16  # The work grows with the square of this number.
-_POPULATION, _GENERATIONS, _PATIENCE = 128, 16, 7
+_POPULATION, _GENERATIONS, _PATIENCE = 128, 20, 8
 _ROUGH, _FINE = (TICKS, 10), (4 * TICKS, 20)  # The steps in a period, and the periods of Arnoldi's method.
 _LEAST_GROWTH = 1.001  # In a period. Below this the grid's own error could pass for growth.
+_DETUNING = 0.1  # The weight of a multiplier's angle against its logarithm.
 _LENGTHENINGS = (0, 0.005, 0.02, 0.06)  # Of a delay's range, in case the rough grid was too hopeful.
 _CONFIRMING_PERIODS = 6
 _ONE_MODE = 1e-3  # If one real multiplier explains a run this well, a second would only be fitted to noise.
@@ -37,8 +38,12 @@ def growing(adversary: Adversary) -> Finding | None:
 
     def score(genes: np.ndarray) -> np.ndarray:
         batch = adversary.batch(genes, moves=True)
-        rate = np.log(modes(equation, batch, *_ROUGH).least / _LEAST_GROWTH) / batch.period
-        return np.where(rate > 0, 1 / batch.reach, rate) if adversary.short else rate
+        found = modes(equation, batch, *_ROUGH)
+        growth = np.log(found.least / _LEAST_GROWTH)
+        # Outside a band of resonance the growth is flat. The multiplier turning real shows the way to one.
+        nearness = growth - _DETUNING * abs(np.sin(np.angle(found.multiplier)))
+        success = 1 / batch.reach if adversary.short else growth / batch.period
+        return np.where(growth > 0, success, nearness / batch.period)
 
     shape = adversary.gene_count, _POPULATION
     generations = _GENERATIONS if adversary.short else _PATIENCE
