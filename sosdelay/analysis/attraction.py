@@ -9,6 +9,7 @@ from typing import Unpack
 
 from sosdelay.analysis.options import DelaySpec, Options, delay_box
 from sosdelay.analysis.question import Question, ask
+from sosdelay.analysis.refuting import bounded_region, explained
 from sosdelay.analysis.results import RegionResult
 from sosdelay.analysis.stability import check_delay, largest_basin, stability
 from sosdelay.model.system import System
@@ -36,7 +37,7 @@ def region_of_attraction(system: System, delay: DelaySpec, **options: Unpack[Opt
     Returns
     -------
     RegionResult
-        With ``history_bound`` and ``radius``.
+        With ``history_bound`` and ``radius``, and the size of a history that fails as ``upper_bound``.
     """
     question = ask(system, False, options)
     box = delay_box(question.task.plant, delay)
@@ -57,16 +58,17 @@ def _everywhere(question: Question, box: Box) -> RegionResult:
     elif (refuted := question.refutation(RegionResult, box)) is not None:
         result = refuted
     else:
-        result = question.result(RegionResult, stability(question, box))
+        result = explained(question, question.result(RegionResult, stability(question, box)), box)
     size = math.inf if result else 0.0
-    return replace(result, history_bound=size, radius=size)
+    limit = 0.0 if result.status is Status.UNSTABLE else math.inf
+    return replace(result, history_bound=size, radius=size, upper_bound=limit)
 
 
 def _within_a_ball(question: Question, box: Box) -> RegionResult:
     if witness := question.evidence.instability(box):
-        return replace(question.unstable(RegionResult, witness), history_bound=0.0)
+        return replace(question.unstable(RegionResult, witness), history_bound=0.0, upper_bound=0.0)
     verdict = largest_basin(question, box)
     result = question.result(RegionResult, verdict)
     if verdict.record and verdict.record.claim.radius:
-        return replace(result, radius=float(verdict.record.claim.radius))
-    return replace(result, history_bound=0.0)
+        return bounded_region(question, replace(result, radius=float(verdict.record.claim.radius)), box)
+    return bounded_region(question, replace(result, history_bound=0.0), box)

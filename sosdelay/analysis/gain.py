@@ -9,6 +9,7 @@ from typing import Unpack
 
 from sosdelay.analysis.options import DelaySpec, Options, delay_box
 from sosdelay.analysis.question import Question, ask
+from sosdelay.analysis.refuting import tightened_gain
 from sosdelay.analysis.results import GainResult
 from sosdelay.analysis.stability import check_delay, stability
 from sosdelay.model.system import System
@@ -74,9 +75,10 @@ def _gain(question: Question, box: Box) -> GainResult:
         )
     claimed = result.certificate.claim.gain if result.certificate else None
     gain = math.inf if claimed is None else float(claimed)
-    return replace(
+    result = replace(
         result, delay=longest(box), gain=gain, lower_bound=floor, witness=witness.text if witness else None
     )
+    return tightened_gain(question, result, box)
 
 
 def _least(question: Question, box: Box, floor: float) -> Verdict:
@@ -90,8 +92,10 @@ def _least(question: Question, box: Box, floor: float) -> Verdict:
 
     widening = Widening(prover, [box])
     with question.journal.searching():
-        for method in methods(prover, box, gap):
+        for tried, method in enumerate(methods(prover, box, gap), 1):
             best = min(best, cover(prover, method, box, DEPTH, (_CLOSE * floor) ** 2), key=worst)
+            if not best and prover.is_hopeless(box, tried):
+                break
         if question.task.is_auto:
             widening.squared_gain = ADDED_GAIN**2 * worst(best) if best else None
             widening.run(best)

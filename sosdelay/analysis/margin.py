@@ -10,6 +10,7 @@ from typing import Unpack
 
 from sosdelay.analysis.options import FixedDelays, Options, tolerance
 from sosdelay.analysis.question import Question, ask
+from sosdelay.analysis.refuting import tightened_margin
 from sosdelay.analysis.results import MarginResult
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
@@ -99,7 +100,7 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
     if verdict.record:
         delays = {name: ends for name, ends in verdict.record.claim.delays.items() if name not in task.fixed}
         result = replace(result, margin=longest(delays) if delays else math.inf)
-    return other_side(result)
+    return tightened_margin(question, other_side(result), cap)
 
 
 def _widened(question: Question, claims: Claims, frontier: Frontier, cap: Q | None) -> Claims:

@@ -37,7 +37,7 @@ class Result(Displayed):
     fallback : result or None
         If the claim was not shown: the strongest weaker one that was, without the finite gain or local.
     counterexample : Counterexample or None
-        A solution that shows the claim to be false.
+        A solution that shows the claim to be false, or that gives the other side of its bound.
     steps : tuple of Step
     timings : dict
         Seconds spent to compile, reduce, solve and verify.
@@ -174,10 +174,17 @@ def _intervals(intervals: tuple[tuple[float, float], ...], digits: int) -> str:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionResult(Result):
-    """Histories within ``history_bound`` converge, and the state stays within ``radius`` meanwhile."""
+    """Histories within ``history_bound`` converge, and the state stays within ``radius`` meanwhile.
+
+    ``upper_bound`` is the size of the smallest history found that does not converge.
+    """
 
     history_bound: float = 0.0
     radius: float = 0.0
+    upper_bound: float = math.inf
+
+    def _bracket(self) -> list[tuple[str, str]]:
+        return self._other_side("upper bound", self.upper_bound)
 
     def _headline(self) -> str:
         if self.certificate and needs_lipschitz_histories(self.certificate._record):

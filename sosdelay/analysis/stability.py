@@ -8,6 +8,7 @@ from typing import Unpack
 
 from sosdelay.analysis.options import DelaySpec, Options, delay_box
 from sosdelay.analysis.question import Question, ask
+from sosdelay.analysis.refuting import explained
 from sosdelay.analysis.results import Result
 from sosdelay.errors import ModelError
 from sosdelay.model.system import System
@@ -61,7 +62,7 @@ def _certify(question: Question, delay: DelaySpec) -> Result:
         return question.unstable(Result, witness)
     if (refuted := question.refutation(Result, box)) is not None:
         return refuted
-    return question.result(Result, stability(question, box))
+    return explained(question, question.result(Result, stability(question, box)), box)
 
 
 def stability(question: Question, box: Box) -> Verdict:
@@ -73,8 +74,8 @@ def stability(question: Question, box: Box) -> Verdict:
         return largest_basin(question, box)
     founds: list[Found] = []
     with question.journal.searching():
-        for method in methods(prover, box, lambda: None):
-            if founds := cover(prover, method, box, DEPTH):
+        for tried, method in enumerate(methods(prover, box, lambda: None), 1):
+            if (founds := cover(prover, method, box, DEPTH)) or prover.is_hopeless(box, tried):
                 break
     return conclude(prover, box, founds) if founds else question.nothing_found(box)
 

@@ -70,7 +70,9 @@ class Frontier:
     def _climb(self) -> None:
         prover, best = self.prover, None
         first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
-        for method in methods(prover, self._span(self.anchor, first), self.gap):
+        for tried, method in enumerate(methods(prover, self._span(self.anchor, first), self.gap)):
+            if not self.progress and prover.is_hopeless(self._span(self.anchor, self.anchor), tried):
+                break
             before = len(self.progress)
             if is_convergent(prover) and self.target and not prover.attempt(method, self._span(first, first)):
                 # A higher order will hold at the target, and is cheaper to find than this one's limit.

@@ -159,6 +159,10 @@ class Prover:
         self.obstacle = self._programs[key].obstacle
         return self._programs[key]
 
+    def is_hopeless(self, box: Box, failures: int) -> bool:
+        """Whether a counterexample ends the search, after this many methods have proved nothing."""
+        return self.evidence.is_hopeless(self.task, box, self.journal.clock, failures)
+
     def attempt(
         self,
         method: Method,
