@@ -16,6 +16,8 @@ from sosdelay.proof.constraints.filtered import FactorRule, Filtered
 from sosdelay.proof.constraints.filters import Filter
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
+from sosdelay.proof.constraints.moving import MovingRule
 from sosdelay.proof.timing import DelayLine
 
 LAG_POLE = 8
@@ -80,6 +82,21 @@ class Wirtinger(Legendre, WirtingerRule):
     """What `Legendre` does for a delay of unbounded rate, for use at any rate."""
 
 
+class Moving(Multiplier, MovingRule):
+    """For a delay with a rate below 1: weights and a storage function that are polynomials in the delay.
+
+    It uses the lower end of the delay's interval, and no derivative of the delayed signal, which suits
+    regional claims.
+
+    Parameters
+    ----------
+    order : int
+        The number of means for each delayed signal, at least 2.
+    degree : int, optional
+        In the delay. By default it is ``order - 2``, and at least 1. ``"moving:5:4"`` names both.
+    """
+
+
 class Lag(Multiplier, LagRule):
     """Adds a state ``xi' = pole * (y - xi)`` for the part y of each delayed signal that is plant state.
 
@@ -94,6 +111,14 @@ class Lag(Multiplier, LagRule):
 
     def tuned(self, time_scale: float) -> Lag:
         return self if self.pole is not None else replace(self, pole=short(LAG_POLE / time_scale))
+
+
+class Popov(Multiplier, PopovRule):
+    """Popov's multiplier. The search puts it on a model's own functions, where their slopes are bounded."""
+
+
+class ZamesFalb(Multiplier, ZamesFalbRule):
+    """Zames and Falb's multiplier with one ``pole``. The search uses it beside `Popov`."""
 
 
 class Pi4(Multiplier, Pi4Rule):

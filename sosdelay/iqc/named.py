@@ -1,6 +1,8 @@
 """Multipliers by their short names."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import TypeAlias
 
@@ -24,23 +26,32 @@ NAMED: dict[str, type[Multiplier]] = {
         m.Pi6,
         m.Legendre,
         m.Wirtinger,
+        m.Moving,
         m.Lag,
     )
 }
-_ARGUMENT: dict[str, Callable[[str], float]] = {
-    "pi1": int,
-    "pi4": int,
-    "legendre": int,
-    "wirtinger": int,
-    "lag": float,
+_ARGUMENTS: dict[str, Sequence[Callable[[str], float]]] = {
+    "pi1": [int],
+    "pi4": [int],
+    "legendre": [int],
+    "wirtinger": [int],
+    "moving": [int, int],
+    "lag": [float],
 }
+_NO_DERIVATIVE = "-without-derivative"
+
+
+def plain_name(name: str) -> str:
+    """In lower case, with one hyphen between words."""
+    return "-".join(re.sub(r"\s*:\s*", ":", name).lower().replace("_", " ").split())
 
 
 def resolve(multiplier: object) -> Multiplier:
-    """The multiplier that an object or a short name stands for."""
+    """The multiplier that an object or the short name of an unscaled one stands for."""
     if isinstance(multiplier, Multiplier):
         return multiplier
-    kind, colon, argument = str(multiplier).strip().lower().partition(":")
+    name = plain_name(str(multiplier))
+    kind, *texts = name.removesuffix(_NO_DERIVATIVE).split(":")
     if not isinstance(multiplier, str) or kind not in NAMED:
         nearest = "".join(f"Did you mean {name}? " for name in get_close_matches(kind, NAMED, 1))
         raise ModelError(
@@ -48,9 +59,14 @@ def resolve(multiplier: object) -> Multiplier:
             f"or one of {', '.join(NAMED).replace('legendre', 'legendre:N')}"
         )
     try:
-        arguments = [_ARGUMENT[kind](argument)] if colon else []
-    except (KeyError, ValueError):
+        arguments = [_ARGUMENTS[kind][k](text) for k, text in enumerate(texts)]
+    except (LookupError, ValueError):
         raise ModelError(
             f"{multiplier!r} has the wrong thing after its colon; write it like legendre:3, lag:0.5 or pi3"
         ) from None
-    return NAMED[kind](*arguments)
+    found = NAMED[kind](*arguments)
+    if not name.endswith(_NO_DERIVATIVE):
+        return found
+    if not isinstance(found, m.Legendre):
+        raise ModelError(f"{multiplier!r} has no derivative to leave out; write {found.name}")
+    return replace(found, derivative=False)

@@ -3,13 +3,24 @@
 from collections.abc import Callable
 
 from sosdelay.iqc.custom import Custom
-from sosdelay.iqc.multipliers import Multiplier, SpectralFactor
-from sosdelay.iqc.named import NAMED
+from sosdelay.iqc.multipliers import Multiplier, Popov, SpectralFactor, ZamesFalb
+from sosdelay.iqc.named import NAMED, plain_name, resolve
 from sosdelay.iqc.scaled import Scaled
 from sosdelay.proof.constraints.base import Rule, Setting
 from sosdelay.proof.constraints.registry import RULES
 
-_PUBLIC: dict[str, type[Multiplier]] = NAMED | {each.kind: each for each in (SpectralFactor, Scaled, Custom)}
+_PUBLIC: dict[str, type[Multiplier]] = NAMED | {
+    each.kind: each for each in (SpectralFactor, Scaled, Custom, Popov, ZamesFalb)
+}
+
+
+def read_multiplier(given: object) -> Multiplier:
+    """The multiplier that an object or a name stands for, a name such as ``"scaled pi1"`` included."""
+    if isinstance(given, str):
+        first, _, rest = plain_name(given).partition("-")
+        if first == Scaled.kind and rest:
+            return Scaled(rest)
+    return resolve(given)
 
 
 def rule_of(multiplier: Rule) -> Rule:

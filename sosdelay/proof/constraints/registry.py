@@ -7,6 +7,7 @@ from sosdelay.proof.constraints.filtered import FactorRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
+from sosdelay.proof.constraints.moving import MovingRule
 from sosdelay.proof.constraints.paper import (
     Pi2PrintedRule,
     Pi2Rule,
@@ -18,14 +19,22 @@ from sosdelay.proof.constraints.paper import (
 from sosdelay.proof.constraints.scaled import ScaledRule
 
 _PAPERS = (Pi1Rule, Pi2Rule, Pi3Rule, Pi2PrintedRule, Pi3PrintedRule, Pi4Rule, Pi5Rule, Pi6Rule)
-_OTHERS = (ZamesFalbRule, PopovRule, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+_SINCE_FORMAT_1 = (*_PAPERS, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+_SINCE_FORMAT_2 = (ZamesFalbRule, PopovRule, MovingRule)
 
-RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_SINCE_FORMAT_1, *_SINCE_FORMAT_2)}
 
 
 def foreign_parts(rule: Rule) -> list[Rule]:
     """The rule, or the rules inside it, whose class is not exactly one of ours. Its code can say anything."""
     if type(rule) not in RULES.values():
         return [rule]
-    inner = [setting for setting in rule.settings().values() if isinstance(setting, Rule)]
-    return [part for each in inner for part in foreign_parts(each)]
+    return [part for each in _inner(rule) for part in foreign_parts(each)]
+
+
+def needs_format_2(rule: Rule) -> bool:
+    return isinstance(rule, _SINCE_FORMAT_2) or any(map(needs_format_2, _inner(rule)))
+
+
+def _inner(rule: Rule) -> list[Rule]:
+    return [setting for setting in rule.settings().values() if isinstance(setting, Rule)]
