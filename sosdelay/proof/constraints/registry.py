@@ -9,6 +9,7 @@ from sosdelay.proof.constraints.jensen import JensenRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
+from sosdelay.proof.constraints.moving import MovingRule
 from sosdelay.proof.constraints.paper import (
     Pi2PrintedRule,
     Pi2Rule,
@@ -21,31 +22,23 @@ from sosdelay.proof.constraints.sampled import SampledRule
 from sosdelay.proof.constraints.scaled import ScaledRule
 
 _PAPERS = (Pi1Rule, Pi2Rule, Pi3Rule, Pi2PrintedRule, Pi3PrintedRule, Pi4Rule, Pi5Rule, Pi6Rule)
-_OTHERS = (
-    SampledRule,
-    IntervalRule,
-    ZamesFalbRule,
-    PopovRule,
-    LegendreRule,
-    WirtingerRule,
-    JensenRule,
-    LagRule,
-    FactorRule,
-    ScaledRule,
-    CustomRule,
-)
+_SINCE_FORMAT_1 = (*_PAPERS, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
+_SINCE_FORMAT_2 = (JensenRule, MovingRule, IntervalRule, SampledRule, ZamesFalbRule, PopovRule)
 
-RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_PAPERS, *_OTHERS)}
-
-
-IN_FORMAT_1 = {
-    rule.kind for rule in (*_PAPERS, LegendreRule, WirtingerRule, LagRule, FactorRule, ScaledRule, CustomRule)
-}
+RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_SINCE_FORMAT_1, *_SINCE_FORMAT_2)}
+IN_FORMAT_1 = {rule.kind for rule in _SINCE_FORMAT_1}
 
 
 def foreign_parts(rule: Rule) -> list[Rule]:
     """The rule, or the rules inside it, whose class is not exactly one of ours. Its code can say anything."""
     if type(rule) not in RULES.values():
         return [rule]
-    inner = [setting for setting in rule.settings().values() if isinstance(setting, Rule)]
-    return [part for each in inner for part in foreign_parts(each)]
+    return [part for each in _inner(rule) for part in foreign_parts(each)]
+
+
+def needs_format_2(rule: Rule) -> bool:
+    return isinstance(rule, _SINCE_FORMAT_2) or any(map(needs_format_2, _inner(rule)))
+
+
+def _inner(rule: Rule) -> list[Rule]:
+    return [setting for setting in rule.settings().values() if isinstance(setting, Rule)]
