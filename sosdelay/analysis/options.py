@@ -10,7 +10,8 @@ from typing import Literal, TypeAlias, TypedDict
 from sosdelay import solvers
 from sosdelay.errors import ModelError
 from sosdelay.iqc.multipliers import Multiplier
-from sosdelay.iqc.named import MultiplierSpec, resolve
+from sosdelay.iqc.named import MultiplierSpec
+from sosdelay.iqc.rules import read_multiplier
 from sosdelay.model.arguments import Keyed
 from sosdelay.model.operators import Delay
 from sosdelay.model.system import System, handles_of, plant_of
@@ -172,7 +173,8 @@ def given_multipliers(system: System, given: MultiplierChoice | None) -> dict[st
 def _multiplier_list(given: object) -> tuple[Multiplier, ...]:
     if isinstance(given, str):
         given = given.split(",")
-    multipliers = tuple(dict.fromkeys(map(resolve, given if isinstance(given, Iterable) else [given])))
+    items = given if isinstance(given, Iterable) else [given]
+    multipliers = tuple(dict.fromkeys(map(read_multiplier, items)))
     if not multipliers:
         raise ModelError("multipliers is empty; name some, or leave it out to have them chosen")
     return multipliers

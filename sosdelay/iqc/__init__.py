@@ -5,6 +5,8 @@ from sosdelay.iqc.factorisation import Factorisation, j_spectral, stable_part
 from sosdelay.iqc.fitting import fit
 from sosdelay.iqc.geometry import Combination, NyquistSet, ideal_pi2, ideal_pi3, region, region_at
 from sosdelay.iqc.multipliers import (
+    Interval,
+    Jensen,
     Lag,
     Legendre,
     Moving,
@@ -17,6 +19,7 @@ from sosdelay.iqc.multipliers import (
     Pi4,
     Pi5,
     Pi6,
+    Sampled,
     SpectralFactor,
     Wirtinger,
 )
@@ -26,6 +29,8 @@ __all__ = [
     "Combination",
     "Custom",
     "Factorisation",
+    "Interval",
+    "Jensen",
     "Lag",
     "Legendre",
     "Moving",
@@ -39,6 +44,7 @@ __all__ = [
     "Pi4",
     "Pi5",
     "Pi6",
+    "Sampled",
     "Scaled",
     "SpectralFactor",
     "Wirtinger",

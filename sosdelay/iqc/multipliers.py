@@ -14,10 +14,13 @@ from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.filtered import FactorRule, Filtered
 from sosdelay.proof.constraints.filters import Filter
+from sosdelay.proof.constraints.interval import IntervalRule
+from sosdelay.proof.constraints.jensen import JensenRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
 from sosdelay.proof.constraints.moving import MovingRule
+from sosdelay.proof.constraints.sampled import SampledRule
 from sosdelay.proof.timing import DelayLine
 
 LAG_POLE = 8
@@ -80,6 +83,18 @@ class Legendre(Multiplier, LegendreRule):
 
 class Wirtinger(Legendre, WirtingerRule):
     """What `Legendre` does for a delay of unbounded rate, for use at any rate."""
+
+
+class Interval(Legendre, IntervalRule):
+    """For a delay at any rate in [a, b] with a > 0: `Legendre` on the windows before and after a."""
+
+
+class Sampled(Multiplier, SampledRule):
+    """For a `Hold`: a looped functional on the first ``order`` Legendre means since the last sample."""
+
+
+class Jensen(Multiplier, JensenRule):
+    """Jensen's inequality on the derivative of the delayed signal. It is cheap, since it adds no state."""
 
 
 class Moving(Multiplier, MovingRule):

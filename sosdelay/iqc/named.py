@@ -27,6 +27,9 @@ NAMED: dict[str, type[Multiplier]] = {
         m.Legendre,
         m.Wirtinger,
         m.Moving,
+        m.Interval,
+        m.Sampled,
+        m.Jensen,
         m.Lag,
     )
 }
@@ -36,6 +39,8 @@ _ARGUMENTS: dict[str, Sequence[Callable[[str], float]]] = {
     "legendre": [int],
     "wirtinger": [int],
     "moving": [int, int],
+    "interval": [int],
+    "sampled": [int],
     "lag": [float],
 }
 _NO_DERIVATIVE = "-without-derivative"

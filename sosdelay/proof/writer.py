@@ -5,7 +5,7 @@ from collections import Counter
 
 from sosdelay.poly import Bound, Poly, Q
 from sosdelay.proof.constraints.base import Rule, Setting
-from sosdelay.proof.constraints.registry import IN_FORMAT_1
+from sosdelay.proof.constraints.registry import needs_format_2
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import FORMAT, Box, Piece, Record
 from sosdelay.proof.relaxation import Relaxation
@@ -72,8 +72,7 @@ def _system(plant: Plant) -> dict[str, object]:
 
 def _is_newer(piece: Piece) -> bool:
     rules = [rule for rules in piece.multipliers.values() for rule in rules]
-    rules += [inner for rule in rules for inner in rule.settings().values() if isinstance(inner, Rule)]
-    return bool(piece.relaxation or piece.parameters) or any(rule.kind not in IN_FORMAT_1 for rule in rules)
+    return bool(piece.relaxation or piece.parameters) or any(map(needs_format_2, rules))
 
 
 def _additions(plant: Plant) -> dict[str, object]:

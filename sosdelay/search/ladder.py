@@ -34,6 +34,7 @@ _SLOPE_POLES = ((1.5,), (0.5, 4.0), (0.3, 1.5, 8.0))  # The loop oscillates at a
 
 _ORDERS = (2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
 _LOW_ORDERS = 4  # Every family gets this far by itself.
+_MOVING_ORDERS = (4, 5, 6)  # Below these, moving weights prove less than constant ones.
 _FEW_RANGING = 2  # Each delay that ranges over an interval doubles the blocks of a Legendre method.
 
 
@@ -100,9 +101,10 @@ def rungs(loop: Loop, degree: int | None, needs: Needs) -> list[list[Rung]]:
         )
     if regional and DelayKind.SLOW in kinds:
         # Derivative terms shrink the history bound by orders of magnitude, so they come second.
-        families.insert(
-            0, [replace(rung, order=rung.order + 1, derivative=False) for rung in families[0][:2]]
-        )
+        families.insert(0, [replace(families[0][0], order=order, moving=True) for order in _MOVING_ORDERS])
+    elif DelayKind.SLOW in kinds:
+        # Each order is a family, since one that gains nothing says little about the next.
+        families[1:1] = [[replace(families[0][0], order=order, moving=True)] for order in _MOVING_ORDERS[1:]]
     if kinds & {DelayKind.SLOW, DelayKind.FAST}:
         # What holds for any rate is tried too, so that a tighter bound on the rate never costs margin.
         free = [Rung(order, families[0][0].degree, any_rate=True) for order in (1, 2, 3, 4)]

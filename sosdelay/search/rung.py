@@ -9,6 +9,7 @@ from sosdelay.proof.constraints.energy import Pi1Rule, Pi4Rule
 from sosdelay.proof.constraints.interval import IntervalRule
 from sosdelay.proof.constraints.lag import LagRule
 from sosdelay.proof.constraints.legendre import LegendreRule, WirtingerRule
+from sosdelay.proof.constraints.moving import MovingRule
 from sosdelay.proof.constraints.sampled import SampledRule
 from sosdelay.proof.loop import Channel
 from sosdelay.proof.timing import DelayKind, DelayLine
@@ -26,7 +27,8 @@ class Rung:
     parameter_degree: int = 1
     any_rate: bool = False
     """Whether to ignore the bound on a varying delay's rate."""
-    derivative: bool = True
+    moving: bool = False
+    """Whether a delay with a rate below 1 gets weights that move with it."""
     slope_poles: tuple[float, ...] | None = None
     """Of the Zames-Falb multipliers, in units of one over the time scale; ``None`` for sectors alone."""
 
@@ -35,7 +37,9 @@ def bounded_multipliers(channel: Channel, rung: Rung, time_scale: float) -> tupl
     ignores_rate = rung.any_rate and not channel.delay.is_constant
     # The means must span the weight of each integral, with some to spare.
     order = rung.order + max((len(each.weight) - 1 for each in channel.integrals), default=0)
-    window: Rule = WirtingerRule(order) if ignores_rate else LegendreRule(order, rung.derivative)
+    window: Rule = WirtingerRule(order) if ignores_rate else LegendreRule(order)
+    if rung.moving and channel.delay.kind is DelayKind.SLOW:
+        window = MovingRule(order)
     if channel.delay.kind is DelayKind.HOLD:
         window = SampledRule(min(order, MAX_SAMPLED_ORDER))
     lags = [LagRule(short(LAG_POLE / (time_scale * slowness))) for slowness in rung.lags]

@@ -26,7 +26,6 @@ _SINCE_FORMAT_1 = (*_PAPERS, LegendreRule, WirtingerRule, LagRule, FactorRule, S
 _SINCE_FORMAT_2 = (JensenRule, MovingRule, IntervalRule, SampledRule, ZamesFalbRule, PopovRule)
 
 RULES: dict[str, type[Rule]] = {rule.kind: rule for rule in (*_SINCE_FORMAT_1, *_SINCE_FORMAT_2)}
-IN_FORMAT_1 = {rule.kind for rule in _SINCE_FORMAT_1}
 
 
 def foreign_parts(rule: Rule) -> list[Rule]:
