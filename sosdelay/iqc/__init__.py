@@ -5,8 +5,11 @@ from sosdelay.iqc.factorisation import Factorisation, j_spectral, stable_part
 from sosdelay.iqc.fitting import fit
 from sosdelay.iqc.geometry import Combination, NyquistSet, ideal_pi2, ideal_pi3, region, region_at
 from sosdelay.iqc.multipliers import (
+    Interval,
+    Jensen,
     Lag,
     Legendre,
+    Moving,
     Multiplier,
     Pi1,
     Pi2,
@@ -16,6 +19,7 @@ from sosdelay.iqc.multipliers import (
     Pi4,
     Pi5,
     Pi6,
+    Sampled,
     SpectralFactor,
     Wirtinger,
 )
@@ -25,8 +29,11 @@ __all__ = [
     "Combination",
     "Custom",
     "Factorisation",
+    "Interval",
+    "Jensen",
     "Lag",
     "Legendre",
+    "Moving",
     "Multiplier",
     "NyquistSet",
     "Pi1",
@@ -37,6 +44,7 @@ __all__ = [
     "Pi4",
     "Pi5",
     "Pi6",
+    "Sampled",
     "Scaled",
     "SpectralFactor",
     "Wirtinger",
