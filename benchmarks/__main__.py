@@ -1,8 +1,13 @@
 """Runs every measurement, one at a time, and prints Markdown tables. Arguments pick sections by name."""
 
 import json
+import math
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+from statistics import geometric_mean
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.bounds import CASES, answer
@@ -12,12 +17,35 @@ PHASES = ("compile", "reduce", "solve", "verify")
 SIZES = {"chain": range(500, 2000, 100), "dense": range(16, 40, 2), "products": range(7, 20)}
 PEER_CAP, MINUTE = 90, 60
 
+ROOT, RELEASE = Path(__file__).parents[1], "f1cf2b9"
+BESIDE_RELEASE = (
+    "nonlinear loop",
+    "two parameters",
+    "dense linear of 30",
+    "consensus of 10",
+    "quintic",
+    "rigid body",
+)
+LEAST_ANSWERS = {
+    "four parameters": 0.95 * 1.89614,
+    "12 delays": 0.96 * math.pi / 2,
+    "thin sector": 1.19,
+    "cubic coupling": 1.197,
+    "two masses": math.inf,
+    "Smith predictor": 8,
+    "ring of 50": 1.43,
+    "consensus of 20": 0.3,
+    "dense linear of 100": 0.97 * 0.528125,
+}
+SHORT_LIMIT, OVERRUN = 10, 3
+USUAL_SIZES = {"dense linear of": 10, "consensus of": 4, "ring of": 5}
 
-def measure(*job, cap=600):
-    """The job's record, or None if it passes ``cap`` seconds or fails."""
+
+def measure(*job, cap=600, folder=ROOT):
+    """The job's record with the code in ``folder``, or None if it passes ``cap`` seconds or fails."""
     command = [sys.executable, "-m", "benchmarks.jobs", *map(str, job)]
     try:
-        run = subprocess.run(command, capture_output=True, text=True, timeout=cap + 5)
+        run = subprocess.run(command, capture_output=True, text=True, timeout=cap + 5, cwd=folder)
     except subprocess.TimeoutExpired:
         return None
     if run.returncode:
@@ -81,7 +109,7 @@ def peers():
     first, second = (records["margin", "drake"]["seconds"] / ours["seconds"] for ours in (paper, default))
     are_proved = default["status"] == verify["status"] == "proved" and default["answer"] >= 2.03
     return [
-        target("13 Drake solves over the paper's bisection, at least 20", first, first >= 20),
+        target("13 Drake solves over the paper's bisection, at least 70", first, first >= 70),
         target("13 Drake solves over the default proof, at least 1", second, second >= 1 and are_proved),
         target("Seconds to load and verify it, under 1", verify["seconds"], verify["seconds"] < 1),
     ]
@@ -102,6 +130,56 @@ def scale():
             linear["status"] == "proved" and 0.98 <= share < 1,
         ),
     ]
+
+
+def release():
+    """The same jobs on the first release and on this code, in turn."""
+    head("job", "release's margin", "seconds", "margin", "seconds", "times faster")
+    speeds, shares = [], []
+    with TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "sosdelay"], capture_output=True, check=True, cwd=ROOT
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        shutil.copytree(ROOT / "benchmarks", Path(folder, "benchmarks"))
+        for name in BESIDE_RELEASE:
+            old, new = measure("everyday", name, folder=folder), measure("everyday", name)
+            speeds.append(old["cpu"] / new["cpu"])
+            shares.append(new["answer"] / old["answer"] if new["status"] == "proved" else 0)
+            row(
+                name,
+                old["answer"],
+                f"{old['cpu']:.3g}",
+                new["answer"],
+                f"{new['cpu']:.3g}",
+                f"{speeds[-1]:.3g}",
+            )
+    speed, loss = geometric_mean(speeds), 100 * (1 - min(shares))
+    return [
+        target("Times faster, as a geometric mean, at least 3", speed, speed >= 3),
+        target("The largest loss of margin in per cent, at most 0.5", loss, loss <= 0.5),
+    ]
+
+
+def everyday():
+    head("job", "answer", "other side", "seconds", "MB", f"answer within {SHORT_LIMIT} s", "seconds")
+    missed, slowest = 0, 0
+    for name, least in LEAST_ANSWERS.items():
+        long, short = measure("everyday", name, MINUTE), measure("everyday", name, SHORT_LIMIT)
+        row(name, long["answer"], long["other side"] or "", *cost(long), short["answer"], cost(short)[0])
+        missed += long["status"] != "proved" or long["answer"] < least
+        slowest = max(slowest, short["seconds"])
+    most = SHORT_LIMIT + OVERRUN
+    return [
+        target("Jobs short of their target in a minute, none", missed, not missed),
+        target(f"Most seconds at a limit of {SHORT_LIMIT}, at most {most}", slowest, slowest <= most),
+    ]
+
+
+def tenfold():
+    names = (f"{plant} {factor * size}" for plant, size in USUAL_SIZES.items() for factor in (1, 10))
+    detailed({name: measure("everyday", name, MINUTE) for name in names})
+    return []
 
 
 def largest():
@@ -127,6 +205,9 @@ def solvers():
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (bounds, peers, scale, largest, solvers)}
+    sections = {
+        section.__name__: section
+        for section in (bounds, peers, release, everyday, tenfold, scale, largest, solvers)
+    }
     targets = [is_met for name in sys.argv[1:] or sections for is_met in sections[name]()]
     sys.exit(not all(targets))

@@ -9,12 +9,13 @@ import re
 import sys
 from importlib import import_module
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 import sympy as sp
 
 import sosdelay as sd
+from benchmarks.everyday import JOBS
 from benchmarks.programs import GOLDSTEIN_PRICE, PAPER, Dissipation, bisect
 
 LOOP = sd.problems.load("nonlinear-loop")
@@ -50,10 +51,12 @@ def ours(analysis, field, *arguments, **options):
     for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel", "sosdelay.solvers.with_cvxopt"):
         import_module(module)
     sd.sos.decompose(1)
+    start = process_time()
     result, seconds = timed(lambda: analysis(*arguments, **options))
     return {
         "answer": getattr(result, field),
         "seconds": seconds,
+        "cpu": process_time() - start,
         "status": result.status,
         "phases": getattr(result, "timings", {}),
         "other side": getattr(result, "upper_bound", getattr(result, "lower_bound", None)),
@@ -70,6 +73,15 @@ def sosdelay(program):
 
 def default():
     return ours(sd.delay_margin, "margin", LOOP)
+
+
+def everyday(name, time_limit=None):
+    job = JOBS[name]
+    options = {"radius": job.radius, "time_limit": time_limit}
+    if job.delay is None:
+        return ours(sd.delay_margin, "margin", job.system(), **options)
+    record = ours(sd.certify, "status", job.system(), job.delay, **options)
+    return record | {"answer": job.delay if record["status"] == "proved" else 0}
 
 
 def verify():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import sosdelay as sd
 from sosdelay.poly import Poly, Q, exact, round_down, round_up, sqrt_up
 from sosdelay.poly.linalg import definiteness, gram_form, squares
+from sosdelay.poly.polynomial import dot, total
 from sosdelay.symbolic import to_sympy
 
 polys = st.dictionaries(
@@ -70,6 +71,41 @@ def test_the_square_root_is_rounded_up(value):
 )
 def test_definiteness_is_exact(rows, sign):
     assert definiteness([[Q(entry) for entry in row] for row in rows]) == sign
+
+
+@pytest.mark.parametrize("digits", [0, 5, 13, 17, 40, 400])
+def test_definiteness_of_a_large_matrix_is_exact_however_thin_the_margin(digits):
+    generator = np.random.default_rng(digits)
+    factor = generator.integers(-9, 10, (20, 19))
+    units = [Q(10) ** int(k) for k in generator.integers(-200, 200, 20)]
+    for sign in (1, 0, -1):
+        rows = [
+            [
+                (entry + sign * (i == j) * Q(1, 10**digits)) * units[i] * units[j]
+                for j, entry in enumerate(row)
+            ]
+            for i, row in enumerate((factor @ factor.T).tolist())
+        ]
+        assert definiteness(rows) == sign
+
+
+def test_a_wrong_factor_proves_nothing(monkeypatch):
+    identity = np.eye(20, dtype=int)
+    monkeypatch.setattr("sosdelay.poly.linalg._rough_factor", lambda rows: (identity * 2**59).tolist())
+    for corner, sign in ((0, 1), (1, 0), (2, -1)):
+        matrix = identity.copy()
+        matrix[0, -1] = matrix[-1, 0] = corner
+        assert definiteness([list(map(Q, row)) for row in matrix.tolist()]) == sign
+
+
+def test_a_dense_sum_of_products_agrees_with_the_plain_one():
+    generator, shapes = np.random.default_rng(0), [(), *zip("abcdef"), ("a", "b"), ("a", "a")]
+    left, right = (
+        [Poly({m: Q(int(c), 7) for m, c in zip(shapes, row)}) for row in generator.integers(-9, 10, (12, 9))]
+        for _ in range(2)
+    )
+    left[0] = Poly.variable("g")
+    assert dot(left, right) == total(a * b for a, b in zip(left, right)) != dot(left, right[::-1])
 
 
 def test_definiteness_and_squares_on_random_matrices():

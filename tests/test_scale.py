@@ -52,6 +52,8 @@ def test_what_is_too_large_is_refused_under_a_memory_cap():
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 import sympy as sp, sosdelay as sd
+from sosdelay.analysis.question import Question
+Question._weaker_tasks = lambda question: iter(())  # The local claim would fit, and take minutes.
 x = sp.symbols("x:25")
 delayed = sd.Delay()
 dense = sd.System({state: -state - state**3 + sum(x) ** 2 / 99 - delayed(x[0]) for state in x})
@@ -60,11 +62,12 @@ for system, options in ((dense, {}), (dense, {"degree": 6}), (chain, {"degree": 
     try:
         print(sd.certify(system, 0.01, **options).reason)
     except sd.ModelError as error:
-        print(error)
+        print("raised:", error)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
     lines = run.stdout.splitlines()
     assert (len(lines), run.stderr) == (3, "")
+    assert [line.startswith("raised") for line in lines] == [False, True, True]
     assert all("Gram block of size" in line and "lower the degree" in line for line in lines)
 
 

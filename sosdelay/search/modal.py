@@ -68,7 +68,7 @@ class Modal(Surrogate):
             return None
         A, ports = _matrices(original)
         matrices = [M / abs(M).max() for M in (A, *(B @ C for B, C in ports)) if M.any()]
-        modes = _real_eigenvectors(sum(_MIXING**k * M for k, M in enumerate(matrices)))
+        modes = _real_eigenvectors(np.sum([_MIXING**k * M for k, M in enumerate(matrices)], axis=0))
         if np.linalg.cond(modes) > _WORST_CONDITION:
             return None
         coupled = sum(abs(np.linalg.solve(modes, M @ modes)) for M in matrices) > _ROUND_OFF

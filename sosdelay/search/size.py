@@ -44,8 +44,11 @@ def largest_block(extended: Field, method: Method) -> int:
         high = everything if method.mean_degree > 2 else len(plant.states)
     if method.layout is Layout.SEPARABLE:
         return everything + high * (half - 1) + len({tuple(term) for term in nonlinear if len(set(term)) > 1})
-    if method.layout is Layout.SPARSE:
-        near = largest_neighbourhood(extended)
+    # Where one derivative holds most of the states, sparse blocks would be many and almost the same.
+    if (
+        method.layout is Layout.SPARSE
+        and 2 * (near := largest_neighbourhood(extended)) <= len(plant.states) + 2
+    ):
         everything, high = min(everything, near + len(extended.filters) + ports), min(high, near)
     return math.comb(high + half, half) - 1 + everything - high
 

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from sosdelay.poly import Poly
+from sosdelay.poly import Poly, Q
 from sosdelay.proof.loop import Loop
 from sosdelay.proof.record import Piece
 from sosdelay.search.lifting import Lifting
@@ -102,7 +102,7 @@ class _Ports:
         plant = loop.plant
         nominal = {name: form for channel in loop.channels for name, form in channel.coordinates.items()}
         arguments = [*nominal.values(), *(u.argument for u in plant.uncertainties), *plant.outputs]
-        nominal |= {u.name: u.argument * (sum(u.slopes) / 2) for u in plant.uncertainties}
+        nominal |= {u.name: u.argument * (sum(u.slopes, Q(0)) / 2) for u in plant.uncertainties}
         nominal |= dict.fromkeys(plant.inputs, Poly({}))
         self.names = list(nominal)
         A, B = (matrix_of(loop, plant.dynamics, names) for names in (plant.states, self.names))

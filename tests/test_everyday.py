@@ -1,0 +1,145 @@
+"""The default search on everyday sizes, and how its answer moves when the question changes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from benchmarks import everyday
+from benchmarks.everyday import D, x, y
+
+import sosdelay as sd
+from sosdelay.search.aligned import Aligned
+from sosdelay.search.evidence import Evidence
+from sosdelay.search.modal import Modal
+from sosdelay.search.truncated import Truncated
+
+KEPT = 0.97  # An easier question, or other coordinates, may cost this little of a margin.
+
+
+def reloads(result, tmp_path):
+    result.certificate.save(tmp_path / "proof.json")
+    return sd.Certificate.load(tmp_path / "proof.json").verify().status == "proved"
+
+
+def computed_feedback(states):
+    """The product has rank one, but for its round-off."""
+    generator = np.random.default_rng(1)
+    A = generator.normal(size=(states, states)) / math.sqrt(states) - 1.5 * np.eye(states)
+    b = generator.normal(size=states)
+    return sd.System.linear(A, -4 * np.outer(b, b) / states)
+
+
+def directed_ring(agents):
+    coupling = np.roll(np.eye(agents), 1, 0) - 1.25 * np.eye(agents)
+    return sd.System.linear(0 * coupling, coupling)
+
+
+@pytest.mark.parametrize(
+    ("system", "least", "how"),
+    [
+        (everyday.dense_linear(30), 0.99, "reduced model"),
+        (computed_feedback(20), 0.99, "round-off"),
+        (everyday.consensus(12), 0.99, "mode by mode"),
+        (directed_ring(5), 0.99, "mode by mode"),
+        (everyday.cubic_coupling(), 0.99, "coordinates"),
+        (everyday.four_parameters(2), 0.99, "in parts"),
+        (everyday.many_delays(6), 0.96, "pi3"),
+    ],
+)
+def test_a_margin_is_near_its_limit_and_its_certificate_stands_alone(system, least, how, tmp_path):
+    result = sd.delay_margin(system)
+    assert (result.status, how in result.method) == ("proved", True)
+    assert least * result.upper_bound < result.margin < result.upper_bound
+    assert reloads(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("system", "beyond"),
+    [
+        (everyday.dense_linear(30), 0.523),
+        (everyday.consensus(6), 0.394),
+        (everyday.cubic_coupling(), 1.21),
+        (everyday.four_parameters(2), 2.17),
+    ],
+)
+def test_nothing_is_proved_past_the_limit_with_no_witness_to_say_so(system, beyond, monkeypatch):
+    assert sd.certify(system, beyond).status == "unstable"
+    monkeypatch.setattr(Evidence, "instability", lambda evidence, box: None)
+    monkeypatch.setattr("sosdelay.search.strategy._FIRST_PROOF_BUDGET", 0.1)
+    assert not sd.certify(system, beyond, degree=2 if len(system.states) > 2 else 4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "system"),
+    [
+        (Truncated, everyday.dense_linear(20)),
+        (Modal, everyday.consensus(4)),
+        (Aligned, everyday.cubic_coupling()),
+    ],
+)
+def test_a_wrong_lifting_is_rejected(kind, system, monkeypatch):
+    assert kind.label in sd.certify(system, 0.2).method
+    lifted = kind.lifted
+
+    def wrong(surrogate, piece):
+        return replace(lifted(surrogate, piece), storage=piece.storage)
+
+    monkeypatch.setattr(kind, "lifted", wrong)
+    result = sd.certify(system, 0.2, degree=4 if kind is Aligned else 2)
+    assert result.status == "inconclusive" and "exact checker rejected" in result.reason
+
+
+def test_masses_on_a_cubic_spring_are_stable_for_every_delay():
+    assert sd.delay_margin(everyday.two_masses()).margin == math.inf
+
+
+def test_the_order_follows_the_bandwidth():
+    result = sd.certify(everyday.smith(), 8)
+    assert result.status == "proved" and len(result.steps) <= 3
+    assert sd.certify(everyday.smith(), {"a": 7, "b": 8}).status == "unstable"
+
+
+def test_a_regional_claim_with_many_delays():
+    system = sd.System({x: -(1 + x) * sum(sd.Delay(name)(x) for name in "abcde") / 5})
+    assert sd.certify(system, (0, 0.9), radius=0.02).status == "proved"
+    assert sd.certify(system, (0, 1.6), radius=0.02).status == "unstable"
+
+
+def easier_and_harder(kind, generator):
+    """A question and its options, for a size that is drawn and for a smaller one."""
+    a, b, size, share = generator.uniform([0.2, 1.5, 0.1, 0.3], [0.8, 2.5, 0.3, 0.9]).round(2).tolist()
+    for each in (round(size * share, 3), size):
+        yield {
+            "radius": (sd.System({x: -a * x - b * D(x) * (1 + x)}), {"radius": each / 2}),
+            "range": (sd.System({x: -a * x - (b + y) * D(x)}, parameters={y: sd.Range(-each, each, 0)}), {}),
+            "sector": (sd.System({x: -a * x - b * D(x) + sd.Sector(-each, each)(x)}), {}),
+            "rate": (sd.System({x: -a * x - b * sd.Delay(rate=each)(x)}), {"tol": 0.01}),
+        }[kind]
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("rate", 0), *((kind, seed) for kind in ("radius", "range", "sector") for seed in (1, 2))],
+)
+def test_an_easier_question_costs_no_margin(kind, seed):
+    questions = easier_and_harder(kind, np.random.default_rng(seed))
+    easier, harder = (sd.delay_margin(system, **options).margin for system, options in questions)
+    assert easier >= KEPT * harder > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_other_coordinates_cost_no_margin(seed):
+    generator = np.random.default_rng(seed)
+    a, b, c = (sp.Rational(int(k), 10) for k in generator.integers([5, 18, 1], [10, 30, 5]))
+    second_cubic = seed % 2
+
+    def field(p, q):
+        return sp.Matrix([-a * p - p**3 - b * D(p) + c * q, -q - second_cubic * q**3 + c * p])
+
+    while (change := sp.Matrix(generator.integers(-3, 4, (2, 2)))).det() == 0 or 0 in change:
+        pass
+    moved = (change.inv() * field(*(change * sp.Matrix([x, y])))).expand()
+    own, other = (sd.delay_margin(sd.System(dict(zip((x, y), f)))) for f in (field(x, y), moved))
+    assert other.status == "proved" and other.margin >= KEPT * own.margin > 0
