@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # The programs are small, and threads in the linear algebra only slow them down.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: reproduce test lint wheel-check bench clean
+.PHONY: reproduce test lint wheel-check floors soak gallery bench clean
 
 reproduce: $(VENV)/.base
 	$(BIN)/sosdelay reproduce
@@ -20,6 +20,15 @@ lint: $(VENV)/.test
 
 wheel-check: $(VENV)/.test
 	$(BIN)/python tests/installed.py
+
+floors: $(VENV)/.base
+	$(BIN)/python tests/floors.py
+
+soak: $(VENV)/.base
+	$(BIN)/python -m soak
+
+gallery: $(VENV)/.base
+	$(BIN)/python -m benchmarks.gallery
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -1,4 +1,4 @@
-"""Proved delay margins and L2 gains for polynomial and LPV feedback loops."""
+"""Proved delay margins and L2 gains for nonlinear and LPV feedback loops."""
 
 import os as _os
 import typing as _typing
@@ -24,12 +24,14 @@ if _typing.TYPE_CHECKING:
     from sosdelay.model.system import System
     from sosdelay.simulation.simulate import Trajectory, simulate
     from sosdelay.witness import exact_gain, exact_margin
+    from sosdelay.witness.counterexample import Counterexample
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
     "CertificateError",
+    "Counterexample",
     "Delay",
     "DelaySpec",
     "GainResult",
@@ -91,6 +93,7 @@ if not _typing.TYPE_CHECKING:
             "model.system": ["System"],
             "simulation.simulate": ["Trajectory", "simulate"],
             "witness": ["exact_gain", "exact_margin"],
+            "witness.counterexample": ["Counterexample"],
             "iqc": [],
             "plot": [],
             "problems": [],

@@ -127,7 +127,7 @@ def _fit_centre(omega: np.ndarray, centre: np.ndarray, order: int) -> tuple[np.n
 
 
 def _covering(omega: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The least pi11 with which a disk of this centre holds the delay's arc at each frequency."""
+    """The least pi11 with which a disk of this centre contains the delay's arc at each frequency."""
     # The circle's farthest point from the centre is opposite it, if the arc gets that far.
     opposite = np.minimum(-np.angle(-1 - centre) % (2 * np.pi), omega)
     points = np.exp(-1j * np.array([0 * omega, omega, opposite])) - 1

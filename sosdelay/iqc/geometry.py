@@ -26,7 +26,7 @@ class NyquistSet:
     centre, radius
         Of the circle that bounds a disk or an exterior. The whole plane is an exterior of radius zero.
     normal, offset
-        A half-plane holds the z with ``Re(conj(normal) z) >= offset``. The normal has length one.
+        A half-plane contains the z with ``Re(conj(normal) z) >= offset``. The normal has length one.
     """
 
     kind: Literal["disk", "half-plane", "exterior"]

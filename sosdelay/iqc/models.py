@@ -23,7 +23,7 @@ def _entries(model: sp.Expr | sp.MatrixBase, what: str) -> TransferMatrix:
     s, *others = sorted(model.free_symbols, key=str) or [sp.Dummy()]
     if others:
         raise ModelError(
-            f"{what} holds both {s} and {others[0]}; leave the Laplace variable as its only symbol"
+            f"{what} contains both {s} and {others[0]}; leave the Laplace variable as its only symbol"
         )
     model = model.xreplace({f: rational(exact(f, what)) for f in model.atoms(sp.Float)})
     for entry in model:

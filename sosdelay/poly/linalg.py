@@ -9,10 +9,13 @@ from flint import fmpq_mat, fmpq_poly
 
 from sosdelay.poly.numbers import Q
 from sosdelay.poly.polynomial import Monomial, Poly
+from sosdelay.poly.work import spend
 
 Rows: TypeAlias = Sequence[Sequence[Q]]
 
 _FEW_ROWS = 12  # Up to here the characteristic polynomial is as quick as a factor.
+_BITS_PER_STEP = 100_000  # flint works on words, in C.
+_ZEROS_PER_STEP = 4  # Entries of a mostly empty matrix.
 _GRID = 2**60  # A factor's entries are at most about 1, and are rounded to multiples of one over this.
 
 
@@ -27,7 +30,11 @@ def definiteness(rows: Rows) -> int:
         return -1
     if len(rows) > _FEW_ROWS and _is_nearly_a_square(rows):
         return 1
-    coefficients = (-matrix).numer_denom()[0].charpoly().coeffs()
+    whole = (-matrix).numer_denom()[0]
+    spend(
+        len(rows) ** 4 * max((entry.bit_length() for entry in whole.entries()), default=0) // _BITS_PER_STEP
+    )
+    coefficients = whole.charpoly().coeffs()
     return -1 if min(coefficients) < 0 else int(coefficients[0] > 0)
 
 
@@ -67,6 +74,7 @@ def span(polys: Sequence[Poly], order: Sequence[Monomial]) -> dict[Monomial, Pol
     distinct = list(dict.fromkeys(poly for poly in polys if poly))
     if not distinct:
         return {}
+    spend(len(distinct) * len(order) // _ZEROS_PER_STEP)
     echelon, rank = fmpq_mat([[poly.terms.get(m, 0) for m in order] for poly in distinct]).rref()
     rows = [Poly(dict(zip(order, row))) for row in echelon.tolist()[:rank]]
     return {next(iter(row.terms)): row for row in rows}

@@ -11,12 +11,16 @@ from flint import fmpq_mat
 
 from sosdelay.errors import TooLargeError
 from sosdelay.poly.numbers import Q, decimal
+from sosdelay.poly.work import is_metered, spend
 
 MAX_DEGREE = 24
 """Of any polynomial in a model."""
 
 MAX_TERMS = 2_000_000
 
+_BITS_PER_STEP = 512  # Of the coefficients in a product.
+_FACTORS_PER_STEP = 8  # Of its monomials.
+_ENTRIES_PER_STEP = 100  # Products inside a product of matrices, which flint does.
 _OVERLAP = 4  # A matrix product pays once each of its entries stands for this many products of terms.
 
 Monomial: TypeAlias = tuple[str, ...]
@@ -67,11 +71,15 @@ class Poly:
 
     def __mul__(self, other: Poly | Q | int) -> Poly:
         if not isinstance(other, Poly):
+            if is_metered():
+                spend(len(self.terms) * _steps_per_product(self, Poly.of(other)))
             return Poly({monomial: c * other for monomial, c in self.terms.items()})
         if other == ONE:
             return self
         if len(self.terms) * len(other.terms) > MAX_TERMS:
             raise TooLargeError(f"a polynomial would expand to over {MAX_TERMS} terms; lower its degree")
+        if is_metered():
+            spend(len(self.terms) * len(other.terms) * _steps_per_product(self, other))
         return Poly.collect(
             (tuple(sorted(m + n)), a * b) for m, a in self.terms.items() for n, b in other.terms.items()
         )
@@ -157,6 +165,7 @@ class Poly:
 
     def substitute(self, values: Mapping[str, Poly | Q | int]) -> Poly:
         """Replace variables, all at once."""
+        spend(len(self.terms))
         if values.keys().isdisjoint(self.variables):
             return self
         parts = []
@@ -171,6 +180,12 @@ class Poly:
 ZERO = Poly({})
 ONE = Poly.of(1)
 Matrix: TypeAlias = Sequence[Sequence[Poly]]
+
+
+def _steps_per_product(*polys: Poly) -> int:
+    """The work of multiplying one term of each."""
+    bits = sum(max((c.height_bits() for c in poly.terms.values()), default=0) for poly in polys)
+    return 1 + bits // _BITS_PER_STEP + sum(poly.degree() for poly in polys) // _FACTORS_PER_STEP
 
 
 def total(polys: Iterable[Poly]) -> Poly:
@@ -196,6 +211,9 @@ def _dense_dot(pairs: Sequence[tuple[Poly, Poly]]) -> Poly:
     products = sum(len(a.terms) * len(b.terms) for a, b in pairs)
     if not 0 < len(rows) * len(columns) < min(products / _OVERLAP, MAX_TERMS):
         return total(a * b for a, b in pairs)
+    if is_metered():
+        each = max(_steps_per_product(a, b) for a, b in pairs)
+        spend(len(rows) * len(columns) * (1 + len(pairs) // _ENTRIES_PER_STEP) * each)
     first = fmpq_mat([[a.terms.get(m, 0) for a, _ in pairs] for m in rows])
     second = fmpq_mat([[b.terms.get(n, 0) for n in columns] for _, b in pairs])
     table = (first * second).tolist()

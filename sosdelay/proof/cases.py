@@ -47,7 +47,7 @@ class Case:
 
 
 def range_degrees(extended: Field, condition: Condition) -> dict[str, int]:
-    """The condition's degree in each bounded variable that it holds."""
+    """The condition's degree in each bounded variable that it contains."""
     poly = condition.poly.substitute(extended.relations)
     return {name: poly.degree({name}) for name in sorted(poly.variables & extended.ranges.keys())}
 

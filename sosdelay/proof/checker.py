@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sosdelay.errors import ModelError
 from sosdelay.poly import Bound, Matrix, Poly
 from sosdelay.poly.linalg import Rows, definiteness
+from sosdelay.poly.work import budget, spend
 from sosdelay.proof.cases import Case, cases
 from sosdelay.proof.conditions import (
     GAIN,
@@ -26,6 +27,8 @@ from sosdelay.proof.relaxation import check_relaxation, relaxed
 from sosdelay.proof.squares import check_case
 from sosdelay.proof.wellposed import checked
 from sosdelay.status import Status
+
+_MOST_PARTS = 20_000  # Of a box that is cut along its pieces' edges.
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,27 +58,38 @@ class Report:
 
 def check(record: Record) -> Report:
     try:
-        plant, claim = checked(record.plant), record.claim
-        _check_claim(plant, claim, record.pieces)
-        assumed = assumptions(plant, record.pieces)
-        if assumed and not record.assumptions:
-            raise Rejected(f"it claims a full proof, but {assumed[0]}")
-        check_equilibrium(plant)
-        for number, piece in enumerate(record.pieces, 1):
-            try:
-                before = record.pieces[number - 2]
-                if number == 1 or (piece.relaxation, piece.parameters) != (
-                    before.relaxation,
-                    before.parameters,
-                ):
-                    check_relaxation(claimed_plant(plant, claim, piece), piece.relaxation, claim.radius)
-                    loop = loop_of(plant, claim, piece)
-                check_piece(loop, claim, piece)
-            except (Rejected, ModelError) as failure:
-                return Report(Status.INCONCLUSIVE, f"piece {number}: {failure}")
+        with budget(_size(record)):
+            assumed = _check_all(record)
     except (Rejected, ModelError) as failure:
         return Report(Status.INCONCLUSIVE, str(failure))
     return Report(Status.CONDITIONAL if assumed else Status.PROVED, assumptions=assumed)
+
+
+def _size(record: Record) -> int:
+    """How many numbers the proof has, and the system for each piece."""
+    system = sum(len(poly.terms) for poly in (*record.plant.dynamics, *record.plant.outputs))
+    grams = [gram for piece in record.pieces for case in piece.grams.values() for gram in case]
+    return system * len(record.pieces) + sum(len(row) for gram in grams for row in gram.matrix)
+
+
+def _check_all(record: Record) -> tuple[str, ...]:
+    """What the proof assumes. Raises `Rejected` at the first flaw."""
+    plant, claim = checked(record.plant), record.claim
+    _check_claim(plant, claim, record.pieces)
+    assumed = assumptions(plant, record.pieces)
+    if assumed and not record.assumptions:
+        raise Rejected(f"it claims a full proof, but {assumed[0]}")
+    check_equilibrium(plant)
+    before = None
+    for number, piece in enumerate(record.pieces, 1):
+        try:
+            if (setting := (piece.relaxation, piece.parameters)) != before:
+                check_relaxation(claimed_plant(plant, claim, piece), piece.relaxation, claim.radius)
+                loop, before = loop_of(plant, claim, piece), setting
+            check_piece(loop, claim, piece)
+        except (Rejected, ModelError) as failure:
+            raise Rejected(f"piece {number}: {failure}") from None
+    return assumed
 
 
 def assumptions(plant: Plant, pieces: Sequence[Piece]) -> tuple[str, ...]:
@@ -148,10 +162,11 @@ def _contains(outer: Box, inner: Box) -> bool:
 def covered(box: Box, boxes: Sequence[Box]) -> bool:
     """Whether the union of ``boxes`` contains ``box``: cut it along their edges until each part fits one."""
     parts = [(box, boxes)]
-    for _ in range(20_000):
+    for _ in range(_MOST_PARTS):
         if not parts:
             return True
         part, nearby = parts.pop()
+        spend(len(nearby) * len(part))
         nearby = [other for other in nearby if _overlaps(part, other)]
         if any(_contains(other, part) for other in nearby):
             continue
@@ -201,7 +216,7 @@ def field_of(loop: Loop, piece: Piece) -> Field:
 def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
     """Every inequality that a piece must prove."""
     stray = piece.storage.variables - {*extended.states, *extended.schedule}
-    require(not stray, f"the storage function holds {min(stray, default='')}, which has no known derivative")
+    require(not stray, f"the storage function contains {min(stray, default='')}, which has no known derivative")
     require(not piece.storage.part(0, set(extended.states)), "the storage function is not zero at rest")
     radius = None if claim.radius is None else Poly.of(claim.radius)
     conditions = list(dissipativity(extended, piece.storage, radius))

@@ -77,7 +77,7 @@ def settling_growth(extended: Field, radius: Q) -> Q:
     """How much a history can grow before the state's derivative is bounded over a whole window.
 
     That takes the longest delay, and Gronwall's inequality limits the growth. It is 1 if no
-    constraint holds a derivative.
+    constraint contains a derivative.
     """
     reaches = _reaches(extended).values()
     if not any(reach.smooth for reach in reaches):

@@ -19,10 +19,13 @@ from itertools import pairwise, product
 from sosdelay.errors import ModelError
 from sosdelay.poly import Bound, Monomial, Poly, Q, total
 from sosdelay.poly.interval import EVERYTHING, Interval, Undefined
+from sosdelay.poly.work import spend
 from sosdelay.proof.calculation import Calculation, Values, over
 from sosdelay.proof.neutral import Feedback
 from sosdelay.proof.operators import dependence, needed
 from sosdelay.proof.plant import Plant
+
+_STEPS_PER_TERM = 50  # Three values and a slope in each cell, all in intervals.
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,7 @@ class Section:
         functions = tuple(
             replace(f, arguments=tuple(changed[each] for each in f.arguments)) for f in functions
         )
+        self.size = len(functions) + sum(len(poly.terms) for poly in changed.values())
         self._calculation, self._reads = Calculation([self._term], functions), dependence(functions)
         self.parameters = sorted(set().union(term.variables, *self._reads.values()) & plant.ranges.keys())
 
@@ -228,21 +232,17 @@ def _parts(lower: Q, upper: Q, count: int) -> list[Interval]:
     return [Interval.between(*ends) for ends in pairwise(points)]
 
 
-def cell_count(plant: Plant, enclosure: Enclosure) -> int:
+def _steps(section: Section, enclosure: Enclosure) -> int:
     """A bound on the work of checking an enclosure."""
-    reads = set().union(
-        enclosure.term.variables, *(plant.dependence.get(name, ()) for name in enclosure.term.variables)
-    )
-    parameters = len(reads & plant.ranges.keys())
-    counts = (
-        enclosure.splits ** (k + parameters) * (len(s.cuts) + 4) for k, s in enumerate(enclosure.secants)
-    )
-    return enclosure.splits**parameters + sum(counts)
+    boxes = enclosure.splits ** len(section.parameters)
+    cells = sum(enclosure.splits**k * (len(s.cuts) + 4) for k, s in enumerate(enclosure.secants))
+    return boxes * (1 + cells) * section.size * _STEPS_PER_TERM
 
 
 def flaw(plant: Plant, enclosure: Enclosure, radius: Bound) -> str:
     """What is not shown of an enclosure; nothing if it is valid. Use it inside `precision`."""
     section = Section(plant, enclosure.term, [secant.form for secant in enclosure.secants])
+    spend(_steps(section, enclosure))
     if not all(map(section.is_defined, section.boxes(0, radius, enclosure.splits))):
         return "is defined at the equilibrium"
     is_fixed = all(plant.ranges[name].is_constant for name in section.parameters)

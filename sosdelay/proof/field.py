@@ -132,7 +132,7 @@ def _solved(relations: Mapping[str, Poly]) -> dict[str, Poly]:
 
 def _divided(poly: Poly, name: str) -> Poly:
     if poly.part(0, {name}):
-        raise ModelError(f"a term of the storage function holds a window's mean without its length {name}")
+        raise ModelError(f"a term of the storage function contains a window's mean without its length {name}")
     return poly.divided(name)
 
 

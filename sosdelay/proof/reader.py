@@ -15,6 +15,7 @@ from sosdelay.errors import CertificateError, ModelError
 from sosdelay.poly import Bound, Monomial, Poly, Q
 from sosdelay.poly.linalg import Rows
 from sosdelay.poly.polynomial import MAX_DEGREE
+from sosdelay.poly.work import budget
 from sosdelay.proof.constraints.base import Rule, Setting
 from sosdelay.proof.constraints.registry import RULES
 from sosdelay.proof.enclosure import Enclosure, Secant
@@ -43,6 +44,7 @@ MAX_VARIABLES = 2000
 MAX_OPERATORS = 64
 MAX_PIECES = 500
 
+_BYTES_PER_NUMBER = 100
 _NUMBER = re.compile(r"(-?[0-9]+)(?:/(0*[1-9][0-9]*))?")
 T = TypeVar("T")
 
@@ -155,14 +157,11 @@ def loads(data: bytes) -> Record:
     root.only("format", "system", "claim", "assumptions", "pieces")
     try:
         pieces = root["pieces"].each(_piece, MAX_PIECES)
-        return Record(
-            _plant(root["system"], document["format"]),
-            _claim(root["claim"]),
-            pieces,
-            root["assumptions"].each(_Node.text),
-        )
+        with budget(len(data) // _BYTES_PER_NUMBER):
+            plant = _plant(root["system"], document["format"])
+        return Record(plant, _claim(root["claim"]), pieces, root["assumptions"].each(_Node.text))
     except (ModelError, OverflowError, RecursionError) as error:
-        raise CertificateError(f"it holds a faulty model: {error}") from None
+        raise CertificateError(f"it contains a faulty model: {error}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -128,7 +128,7 @@ def _check_denominators(plant: Plant) -> None:
     for denominator in (plant.denominator, plant.output_denominator):
         names = sorted(denominator.variables)
         if not plant.ranges.keys() >= set(names):
-            raise ModelError(f"the denominator {denominator} holds a signal; divide by parameters only")
+            raise ModelError(f"the denominator {denominator} contains a signal; divide by parameters only")
         # A quick look for the user's sake. The certificate proves positivity on the whole box.
         samples = [[plant.ranges[name].middle, *plant.ranges[name].points] for name in names]
         for point in islice(product(*samples), 1000):

@@ -20,6 +20,7 @@ from sosdelay.sos.compiled import Compiled, Point
 from sosdelay.sos.problem import Layout, Problem, datum, split_terms
 from sosdelay.sos.search import Search
 
+_NO_FUNCTIONAL = "no Lyapunov-Krasovskii functional of this degree is positive and decreases in every state"
 _GAIN_SLACK = 2e-4  # A squared gain stays this share above its optimum, which leaves room to round.
 
 
@@ -77,7 +78,7 @@ class DissipationProgram:
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 
     def require_level(self, extended: Field, storage: Poly, radius: Poly, spent: Poly | None) -> None:
-        """Demand a level that holds the histories within the datum "start", and ``spent`` from the inputs."""
+        """Demand a level that contains the histories within the datum "start", and ``spent`` from the inputs."""
         level = self.psd(LEVEL, 1)[0][0]
         self.require(extended, containment(extended, storage, level, radius, datum("start")))
         if spent is not None:
@@ -109,13 +110,13 @@ class DissipationProgram:
 
     def _lost_strictness(self, compiled: Compiled) -> str:
         if compiled.infeasible:
-            return "no storage function of this shape can meet the conditions"
+            return _NO_FUNCTIONAL
         bases: dict[int, list[tuple[str, ...]]] = {square: [] for square in self._cases}
         for block in compiled.blocks:
             bases.get(block.square, []).extend(block.basis)
         for square, (case, _) in self._cases.items():
             if case.lacks(bases[square]):
-                return f"no storage function of this shape meets {case.name.split(',')[0]} strictly"
+                return _NO_FUNCTIONAL
         return ""
 
     def completed(self, piece: Piece, point: Point) -> Piece:

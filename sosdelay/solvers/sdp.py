@@ -64,7 +64,7 @@ def _entries(size: int) -> np.ndarray:
 
 
 def square_rows(sizes: Sequence[int]) -> Iterator[np.ndarray]:
-    """For each block, the square array of the rows that hold its entries."""
+    """For each block, the square array of the rows that contain its entries."""
     start = 0
     for size in sizes:
         yield start + _triangle(size)

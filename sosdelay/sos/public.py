@@ -114,7 +114,7 @@ class Program:
         cost = self._read(expr, "the objective")
         if stray := cost.variables & set(self._names.values()):
             raise ModelError(
-                f"the objective holds the indeterminate {min(stray)[1:]}; use decision variables"
+                f"the objective contains the indeterminate {min(stray)[1:]}; use decision variables"
             )
         self._cost, self._maximising = cost, False
 

@@ -34,11 +34,11 @@ def _difference(left: sp.Basic, right: sp.Basic) -> sp.Expr:
 def _refuse_logic(entry: object) -> None:
     if isinstance(entry, bool | np.bool_):
         raise ModelError(
-            f"where holds {entry}, which is what == and != give; write an equality as sp.Eq(a, b)"
+            f"where contains {entry}, which is what == and != give; write an equality as sp.Eq(a, b)"
         )
     if entry is sp.false:
         raise ModelError(
-            "where holds a relation that is never true, so its set is empty; remove or correct it"
+            "where contains a relation that is never true, so its set is empty; remove or correct it"
         )
     if isinstance(entry, sp.Or):
         raise ModelError(f"{entry} in where is a union; call add_sos once for each of its parts")

@@ -119,7 +119,7 @@ class Reach:
     start: dict[str, Poly] = field(default_factory=dict)
     """Initial values of states that may be chosen freely."""
     smooth: bool = False
-    """Whether a cost holds the state's derivative, which a bound on the history does not limit."""
+    """Whether a cost contains the state's derivative, which a bound on the history does not limit."""
     starts_at_a_sample: bool = False
     """Whether the costs are right only if a sample is taken at the start."""
 

@@ -127,7 +127,7 @@ def _middle(low: Q, high: Bound) -> Q | None:
 
 
 def _describe(bands: Sequence[Band]) -> str:
-    """The range of omega that holds the bands."""
+    """The range of omega that contains the bands."""
     low, high = bands[0][0], bands[-1][1]
     start = f"from {decimal(sqrt_up(low), digits=3)}"
     return f"{start} upwards" if high is None else f"{start} to {decimal(sqrt_up(high), digits=3)}"

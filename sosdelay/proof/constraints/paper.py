@@ -51,7 +51,7 @@ class Pi2Rule(Covering):
 class Pi3PrintedRule(Covering):
     """The disk through the origin with centre ``(-2.19 x**2 + 9.02 x + 0.089) / (x**2 - 5.64 x - 17)``.
 
-    It misses some delays above omega tau = 6.14, so results are ``conditional``. `Pi3Rule` is the repair.
+    It misses some long delays (see the errata), so results are ``conditional``. `Pi3Rule` is the repair.
     The factor is rounded to seven decimals, after adding 1e-6 to pi11 so that it is provably hard.
     """
 

@@ -1,0 +1,56 @@
+"""A budget of work, so that a small file cannot keep the checker busy for hours.
+
+Work is counted in steps, before it is done. A step is about one product of two short terms. A count, and
+not a clock, so that the verdict is the same on every machine.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from sosdelay.errors import TooLargeError
+
+BASE_STEPS = 5_000_000
+STEPS_PER_NUMBER = 2_000
+
+
+@dataclass
+class _Account:
+    allowed: int
+    spent: int = 0
+
+
+_ACCOUNT: ContextVar[_Account | None] = ContextVar("account", default=None)
+
+
+@contextmanager
+def budget(numbers: int) -> Iterator[None]:
+    """Limit the work inside to what a proof with this many numbers may take."""
+    token = _ACCOUNT.set(_Account(BASE_STEPS + STEPS_PER_NUMBER * numbers))
+    try:
+        yield
+    finally:
+        import os
+
+        if os.environ.get("WORKLOG"):
+            a = _ACCOUNT.get()
+            open(os.environ["WORKLOG"], "a").write(
+                f"{a.spent / a.allowed:.4f} {a.spent} {numbers} {os.environ.get('PYTEST_CURRENT_TEST')}\n"
+            )
+        _ACCOUNT.reset(token)
+
+
+def is_metered() -> bool:
+    return _ACCOUNT.get() is not None
+
+
+def spend(steps: int) -> None:
+    if (account := _ACCOUNT.get()) is None:
+        return
+    account.spent += steps
+    if account.spent > account.allowed:
+        raise TooLargeError(
+            f"checking it needs more than the {account.allowed:,} steps that a certificate of its size may "
+            "take; prove the claim again, with a lower degree or order"
+        )
