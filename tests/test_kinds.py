@@ -1,6 +1,7 @@
 """Neutral systems, integrals, nested delays, holds and intervals, against their characteristic equations."""
 
 import functools
+import json
 import math
 
 import numpy as np
@@ -244,3 +245,45 @@ def test_a_conserved_total_is_named_and_no_smaller_radius_is_advised():
     for options in ({}, {"radius": 0.1}):
         reason = sd.certify(epidemic, 0.1, **options).reason
         assert "root stays at zero" in reason and "conserved" in reason and "radius" not in reason
+
+
+@pytest.mark.parametrize("memory", [D(v), D.integral(v)])
+def test_a_local_claim_allows_for_the_history_of_a_neutral_signal(memory):
+    """From time zero on v is tiny, but its history pushes x past the second equilibrium."""
+    system = sd.System({x: -x + x**3 / 2 + 50 * memory}, signals={v: x / 1000 + D(v) / 100})
+    result = sd.certify(system, 1, radius=1, degree=2)
+    # The history alone adds up to 50 b (1 - 1 / e) to x by time 1, and at least 50 b (1 - 2 / e).
+    assert result.status == "proved" and 0 < result.history_bound < 1 / (50 * (1 - 2 / math.e))
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "signal", "message"),
+    [
+        (-2 * x + D(v), x + sp.Piecewise((3 * x, v > 0), (0, True)), "algebraic loop"),
+        (-x + v, sp.Piecewise((1, v > 1), (-1, v < -1), (x, True)), "algebraic loop"),
+        (-x + v, x + D.integral(v) / 4, "put a state in that loop"),
+        (-x + v, x + D(sd.Sector(0, 0.5)(v)), "inside a delayed uncertainty"),
+        (-x + D(sd.Sector(0, 0.5)(v)), x + D(v) / 2, "inside a delayed uncertainty"),
+        (-x + D.integral(sp.sin(v)), x + D(v) / 2, "an integrand that is not"),
+    ],
+)
+def test_a_signal_is_never_read_as_something_else(dynamics, signal, message):
+    with pytest.raises(sd.ModelError, match=message):
+        sd.System({x: dynamics}, signals={v: signal})
+
+
+def test_a_lower_end_is_no_use_to_a_hold(tmp_path):
+    """Delays in [0.4, 0.6] stabilise this oscillator, and fast samples do not."""
+    h, path = sd.Delay("h", rate=math.inf), tmp_path / "proof.json"
+    sd.certify(sd.System({x: y, y: y / 10 - 2 * x + h(x)}), (0.4, 0.6)).certificate.save(path)
+    assert sd.Certificate.load(path).verify()
+    saved = json.loads(path.read_text())
+    saved["system"]["holds"] = ["h"]
+    path.write_text(json.dumps(saved))
+    assert "Hold" in sd.Certificate.load(path).verify().reason
+
+
+def test_integrals_that_are_zero():
+    assert sd.certify(sd.System({x: -x + sp.sin(D.integral(x)) / 4 + x**3}), 0, radius=0.3).status == "proved"
+    forced = sd.System({x: -x + D.integral(d)}, inputs=[d], outputs=[x])
+    assert sd.certify(forced, 1, finite_gain=False).status == "proved"

@@ -32,6 +32,12 @@ class _Place:
     """The delays that it passes through, the outermost first."""
     is_argument: bool = False
     """Inside a function or an uncertainty, where no common denominator can be taken out."""
+    reaches_back: bool = False
+    """Inside an integrand or a delayed uncertainty, which see the history with no delay of their own."""
+
+    @property
+    def sees_history(self) -> bool:
+        return bool(self.under) or self.reaches_back
 
 
 class Reader:
@@ -73,7 +79,8 @@ class Reader:
 
     def _leaf(self, place: _Place, node: sp.Expr) -> Poly | None:
         """The polynomial of anything but a number, a sum or a product."""
-        if node in self.definitions and not (place.under and node in self.neutral):
+        # Before time zero a neutral signal need not equal its definition.
+        if node in self.definitions and not (place.sees_history and node in self.neutral):
             return self._read(self.definitions[node], place)
         if node.is_Symbol:
             return self._variable(self._declared(node, place.what), place.under)
@@ -159,7 +166,7 @@ class Reader:
 
     def _integral(self, kernel: Kernel, signal: sp.Expr, place: _Place) -> Poly:
         self.delays[kernel.delay._token] = kernel.delay
-        integrand = self._read(signal, _Place(place.what, is_argument=True))
+        integrand = self._read(signal, _Place(place.what, is_argument=True, reaches_back=True))
         plain = {symbol.name for symbol in self.symbols} - self.parameters.keys()
         if integrand.degree() > 1 or not integrand.variables <= plain:
             integrand = Poly.variable(self._named(integrand, "integrand"))
@@ -177,7 +184,7 @@ class Reader:
             _check_nesting(node, operator, place)
             self.delays[operator._token] = operator
             return self._read(signal, replace(place, under=(*place.under, operator)))
-        argument = self._read(signal, _Place(place.what, is_argument=True))
+        argument = self._read(signal, _Place(place.what, is_argument=True, reaches_back=place.sees_history))
         key = (operator._token, argument)
         if key not in self.uncertainties:
             name = self.names.fresh("phi" if isinstance(operator, Sector) else "Delta")

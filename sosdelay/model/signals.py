@@ -28,6 +28,12 @@ def _loops(reads: Mapping[sp.Symbol, set[sp.Symbol]]) -> list[list[sp.Symbol]]:
     return [group for group in groups if len(group) > 1 or group[0] in reads[group[0]]]
 
 
+def _is_linear(rows: sp.Matrix, gain: sp.Matrix, group: list[sp.Symbol]) -> bool:
+    """A constant Jacobian is not enough: it does not see a signal in the condition of a Piecewise."""
+    rest = (rows - gain * sp.Matrix(group)).expand()
+    return all(entry.is_number for entry in gain) and rest.free_symbols.isdisjoint(group)
+
+
 def without_loops(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
     """The same signals, with each algebraic loop solved."""
     solved = dict(definitions)
@@ -38,7 +44,7 @@ def without_loops(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
         rows = rows.xreplace(past)
         rows = rows.xreplace({f: rational(exact(f, f"the signal {names}")) for f in rows.atoms(sp.Float)})
         gain = None if rows.has(Applied) else rows.jacobian(group).expand()
-        if gain is None or not all(entry.is_number for entry in gain):
+        if gain is None or not _is_linear(rows, gain, group):
             raise ModelError(
                 f"{names} is in an algebraic loop that is not linear with fixed coefficients, and so may be "
                 "ill-posed; solve it by hand, or put a state or a delay in it"

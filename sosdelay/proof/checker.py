@@ -216,7 +216,9 @@ def field_of(loop: Loop, piece: Piece) -> Field:
 def piece_cases(extended: Field, claim: Claim, piece: Piece) -> Iterator[Case]:
     """Every inequality that a piece must prove."""
     stray = piece.storage.variables - {*extended.states, *extended.schedule}
-    require(not stray, f"the storage function contains {min(stray, default='')}, which has no known derivative")
+    require(
+        not stray, f"the storage function contains {min(stray, default='')}, which has no known derivative"
+    )
     require(not piece.storage.part(0, set(extended.states)), "the storage function is not zero at rest")
     radius = None if claim.radius is None else Poly.of(claim.radius)
     conditions = list(dissipativity(extended, piece.storage, radius))

@@ -186,12 +186,12 @@ class Section:
                 values = at(cell)
                 tangent = self._calculation.slopes(values, pivot)[0].at(0)
                 # The slope to a point of the cell is a mean of the slope so far and of slopes in the cell.
-                share = Q(0) if far is None else near / far
+                share = near / far if far else Q(0)
                 to_far = so_far * share + tangent * (1 - share)
                 secant = to_far.hull(so_far).meet(chord(cell, values)) if near else tangent
                 if cofactor is not None:
                     secant = secant.meet(over(cofactor, values))
-                if far is not None:
+                if far:
                     so_far = to_far.meet(secant).meet(chord(Interval.of(far), at(Interval.of(far))))
             except Undefined:
                 so_far = secant = tangent = EVERYTHING

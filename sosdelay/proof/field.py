@@ -28,7 +28,8 @@ def exact_windows(loop: Loop, box: Mapping[str, tuple[Q, Bound]]) -> dict[str, W
     for delay in loop.plant.delays:
         lower, upper = box[delay.name]
         longest, inverse = None if upper is None else Poly.of(upper), Poly.of(1 / upper) if upper else None
-        windows[delay.name] = Window(delay, Poly.of(lower), longest, inverse)
+        shortest = ZERO if delay.is_hold else Poly.of(lower)  # The age of a sample starts from zero.
+        windows[delay.name] = Window(delay, shortest, longest, inverse)
     return windows
 
 
@@ -42,12 +43,15 @@ class Field:
         self.windows = [windows[channel.delay.name] for channel in loop.channels]
         self.names = Names(loop.taken)
         self.constraints: dict[str, Constraint] = {}
-        self.relations: dict[str, Poly] = {}
+        self.relations = loop.neutral | {
+            each.name: ZERO for each in self.plant.integrals if not each.argument
+        }
+        """The variables that equal a polynomial in the others."""
         self.ranges: dict[str, tuple[Poly, ...]] = {}
         """The ends of each bounded variable, or the points of a grid."""
         self.grids = {name for name, interval in loop.source.ranges.items() if interval.is_grid}
         self.schedule: dict[str, Poly] = {}
-        """The variables besides the states that a storage function may hold, and their derivatives."""
+        """The variables besides the states that a storage function may contain, and their derivatives."""
         self._add_parameters()
 
         for channel, window in zip(loop.channels, self.windows):
@@ -159,8 +163,8 @@ class _Scope:
         return self._field.weights.free(f"{self._label}.{name}", rows, columns)
 
     def state_part(self, signal: Poly) -> Poly:
-        states = set(self._field.plant.states)
-        return Poly({m: c for m, c in signal.terms.items() if states.issuperset(m)})
+        states, present = set(self._field.plant.states), signal.substitute(self._field.loop.neutral)
+        return Poly({m: c for m, c in present.terms.items() if states.issuperset(m)})
 
     def derivative(self, signal: Poly) -> Poly | None:
         plant = self._field.plant

@@ -56,8 +56,10 @@ class Loop:
                     self.taken.add(name)
         self.plant = plant.mapped(lambda poly: poly.substitute(renaming))
         self._integrands = {name: poly.substitute(renaming) for name, poly in self._integrands.items()}
-        self.channels = [self._channel(delay, forms) for delay, forms in self._forms.items() if forms]
         self._feedback = Feedback(plant)
+        self.neutral = {s.name: s.argument for s in self.plant.algebraic if s.name in self._feedback.neutral}
+        """What each neutral signal equals from time zero on. It stays a variable, as its history need not."""
+        self.channels = [self._channel(delay, forms) for delay, forms in self._forms.items() if forms]
 
     @property
     def rough(self) -> list[str]:
@@ -74,7 +76,7 @@ class Loop:
         ]
 
     def _channel(self, delay: DelayLine, forms: dict[str, Poly]) -> Channel:
-        definitions = {signal.name: signal.argument for signal in self.plant.algebraic}
+        definitions = {s.name: s.argument for s in self.plant.algebraic if s.name not in self.neutral}
         coordinates = {name: form.substitute(definitions) for name, form in forms.items()}
         integrals = [each for each in self.plant.integrals if each.delay == delay]
         undelayed = coordinates | {

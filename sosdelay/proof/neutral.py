@@ -39,7 +39,7 @@ class Feedback:
             if fed := plant.upstream(self.drives[-1].variables) & position.keys():
                 raise ModelError(
                     f"{signal.name} depends on {min(fed)} other than linearly through a delay, with rational "
-                    "coefficients; put a state in that loop"
+                    "coefficients; put a state between them"
                 )
         self.neutral = [s.name for s in plant.algebraic if s.name in plant.upstream(s.reads)]
         """The signals that depend on their own past, and so have a history of their own."""

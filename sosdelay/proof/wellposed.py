@@ -82,7 +82,10 @@ def _check_order(plant: Plant) -> None:
         *(row.variables for row in (*plant.dynamics, *plant.outputs)), *(each.reads for each in readers)
     )
     if read & signals:
-        raise ModelError(f"{min(read & signals)} is read with no delay; write it out there")
+        raise ModelError(
+            f"the signal {min(read & signals)} is inside a delayed uncertainty, or an integrand that is not "
+            "linear in undelayed signals; apply the delay or the integral to the signal itself"
+        )
     for each in plant.integrals:
         if each.argument.degree() > 1 or not each.reads <= set(plant.sources) - plant.parameters.keys():
             raise ModelError(

@@ -23,7 +23,7 @@ class Method:
     degree: int = 2
     """Of the storage function, in the plant's and the filters' states."""
     mean_degree: int = 2
-    """Of the terms that hold a window's means."""
+    """Of the terms that contain a window's means."""
     parameter_degree: int = 1
     """In the parameters whose rate is bounded."""
     layout: Layout = Layout.DENSE
@@ -123,8 +123,13 @@ def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
 
 
 def _reads(extended: Field) -> dict[str, set[str]]:
-    """For each state, itself and the states that its derivative holds, directly or through an operator."""
-    through = {name: form.variables for c in extended.loop.channels for name, form in c.coordinates.items()}
+    """For each state, itself and the states that its derivative contains, directly or through an operator."""
+    loop = extended.loop
+    through = {
+        name: form.substitute(loop.neutral).variables
+        for channel in loop.channels
+        for name, form in channel.coordinates.items()
+    }
     through |= {u.name: u.argument.variables for u in extended.plant.uncertainties}
     flow = dict(zip(extended.plant.states, extended.plant.dynamics)) | extended.filters
     return {
@@ -164,6 +169,6 @@ def _near_the_ports(extended: Field) -> Iterator[set[str]]:
 
 
 def largest_neighbourhood(extended: Field) -> int:
-    """The most plant states that one derivative holds, its own included."""
+    """The most plant states that one derivative contains, its own included."""
     states = set(extended.plant.states)
     return max(len(others & states) for others in _reads(extended).values())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sosdelay.errors import ModelError
 from sosdelay.poly import ZERO, Poly, Q, quadratic
 from sosdelay.proof.constraints.base import Constraint, Cost, Port, Reach, Scope
 from sosdelay.proof.constraints.legendre import LegendreRule
@@ -25,6 +26,8 @@ class IntervalRule(LegendreRule):
 
     def constraint(self, port: Port, scope: Scope) -> Constraint:
         window = self.window(port)
+        if window.delay.is_hold:
+            raise ModelError(f"{window.delay.name} is a Hold, whose age has no lower end; use sampled:N")
         a, rest = window.lower, self.longest(window)[0] - window.lower
         names, forms = list(port.coordinates), list(port.coordinates.values())
         if not (smooth := derivatives(scope, forms)):
