@@ -22,6 +22,6 @@ def test_failed_rounding_is_tried_again_at_a_safer_point(loop, monkeypatch):
     monkeypatch.setattr(prover.Prover, "attempt", spoilt)
     assert sd.certify(loop, 1).status == "proved"
     monkeypatch.setattr(prover.Found, "safer", lambda found: found)
-    for result in (sd.certify(loop, 1), sd.delay_margin(loop, **PAPER)):
+    for result in (sd.certify(loop, 1, degree=4), sd.delay_margin(loop, **PAPER)):
         assert (result.status, result.certificate) == ("inconclusive", None)
         assert "exact checker rejected" in result.reason
