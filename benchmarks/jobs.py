@@ -48,7 +48,7 @@ def peer(tool, program):
 
 def ours(analysis, field, *arguments, **options):
     """Everything that an analysis imports on first use is imported before the clock starts."""
-    for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel", "sosdelay.solvers.with_cvxopt"):
+    for module in ("scipy.optimize", "sosdelay.solvers.with_clarabel"):
         import_module(module)
     sd.sos.decompose(1)
     start = process_time()

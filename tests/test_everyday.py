@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from benchmarks import everyday
-from benchmarks.everyday import D, x, y
 
 import sosdelay as sd
+from benchmarks import everyday
+from benchmarks.everyday import D, x, y
 from sosdelay.search.aligned import Aligned
 from sosdelay.search.evidence import Evidence
 from sosdelay.search.modal import Modal

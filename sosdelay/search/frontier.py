@@ -70,6 +70,7 @@ class Frontier:
 
     def _climb(self) -> None:
         prover, best = self.prover, None
+        runner_up = None  # The next method. A coarse step showed no gain from it, and a fine one may.
         first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
         for tried, method in enumerate(methods(prover, self._span(self.anchor, first), self.gap)):
             if not self.progress and prover.is_hopeless(self._span(self.anchor, self.anchor), tried):
@@ -85,10 +86,20 @@ class Frontier:
             failures = self._open(method, first)
             self._bisect(method, failures, coarse=True)
             if len(self.progress) > before:
-                best = (method, failures)
+                best, runner_up = (method, failures), None
+            elif failures and not runner_up:
+                runner_up = (method, failures)
         if best:
             self._bisect(*best, coarse=False)
+            if runner_up and self.progress and self._gains_a_step(*runner_up):
+                self._bisect(*(best := runner_up), coarse=False)
             self._merge(best[0])
+
+    def _gains_a_step(self, method: Method, failures: list[tuple[Q, Q]]) -> bool:
+        step, room = self._resolution(coarse=False), float(failures[-1][0] - self.reached)
+        if (room if self._upwards else -room) <= 2 * step:
+            return False
+        return self._try(method, self._near(float(self.reached) + math.copysign(step, room)), failures)
 
     def _merge(self, method: Method) -> None:
         """One piece, where one reaches, makes a certificate that is easier to read."""
