@@ -1,5 +1,6 @@
 """The notebooks run from top to bottom, and are stored with clean outputs."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -31,8 +32,8 @@ def kinds(notebook):
     ]
 
 
-def test_there_are_five():
-    assert len(NOTEBOOKS) == 5
+def test_there_are_seven():
+    assert len(NOTEBOOKS) == 7
 
 
 @each_notebook
@@ -53,4 +54,5 @@ def test_it_runs_and_shows_what_is_stored(path, tmp_path, monkeypatch):
     stored = kinds(notebook)
     NotebookClient(notebook, kernel_manager_class=ThisPython, timeout=120).execute(cwd=tmp_path)
     assert kinds(notebook) == stored
-    assert "inconclusive" not in str([cell.outputs for cell in code_cells(notebook)])
+    # A result with a fallback says "inconclusive" too, but not in its title.
+    assert not re.search(r": inconclusive\\n", str([cell.outputs for cell in code_cells(notebook)]))

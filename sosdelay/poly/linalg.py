@@ -9,12 +9,13 @@ from flint import fmpq_mat, fmpq_poly
 
 from sosdelay.poly.numbers import Q
 from sosdelay.poly.polynomial import Monomial, Poly
-from sosdelay.poly.work import spend
+from sosdelay.poly.work import is_metered, spend
 
 Rows: TypeAlias = Sequence[Sequence[Q]]
 
 _FEW_ROWS = 12  # Up to here the characteristic polynomial is as quick as a factor.
-_BITS_PER_STEP = 100_000  # flint works on words, in C.
+_BITS_PER_STEP = 15_000  # flint works on words, in C.
+_ORDINARY_BITS = 128  # Elimination on entries this short is quick at any size that a file may have.
 _ZEROS_PER_STEP = 4  # Entries of a mostly empty matrix.
 _GRID = 2**60  # A factor's entries are at most about 1, and are rounded to multiples of one over this.
 
@@ -69,12 +70,20 @@ def _rough_factor(rows: Rows) -> list[list[int]]:
     return [[round(entry * _GRID) for entry in row] + [0] * (size - len(row)) for row in factor]
 
 
+def spend_on_elimination(rows: Rows, columns: int) -> None:
+    """Count the work of an inverse or an echelon form, whose numbers grow with each row."""
+    if is_metered():
+        longest = max((entry.height_bits() for row in rows for entry in row), default=0)
+        rank, excess = min(len(rows), columns), max(longest - _ORDINARY_BITS, 0)
+        spend(len(rows) * columns // _ZEROS_PER_STEP + rank**3 * columns * excess // _BITS_PER_STEP)
+
+
 def span(polys: Sequence[Poly], order: Sequence[Monomial]) -> dict[Monomial, Poly]:
     """The reduced echelon basis of the span of ``polys``, by leading monomial. ``order`` ranks them."""
     distinct = list(dict.fromkeys(poly for poly in polys if poly))
     if not distinct:
         return {}
-    spend(len(distinct) * len(order) // _ZEROS_PER_STEP)
+    spend_on_elimination([list(poly.terms.values()) for poly in distinct], len(order))
     echelon, rank = fmpq_mat([[poly.terms.get(m, 0) for m in order] for poly in distinct]).rref()
     rows = [Poly(dict(zip(order, row))) for row in echelon.tolist()[:rank]]
     return {next(iter(row.terms)): row for row in rows}

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from sosdelay.errors import TooLargeError
 
-BASE_STEPS = 5_000_000
-STEPS_PER_NUMBER = 2_000
+BASE_STEPS = 3_000_000
+STEPS_PER_NUMBER = 300
 
 
 @dataclass
@@ -31,13 +31,6 @@ def budget(numbers: int) -> Iterator[None]:
     try:
         yield
     finally:
-        import os
-
-        if os.environ.get("WORKLOG"):
-            a = _ACCOUNT.get()
-            open(os.environ["WORKLOG"], "a").write(
-                f"{a.spent / a.allowed:.4f} {a.spent} {numbers} {os.environ.get('PYTEST_CURRENT_TEST')}\n"
-            )
         _ACCOUNT.reset(token)
 
 

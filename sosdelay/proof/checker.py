@@ -66,10 +66,10 @@ def check(record: Record) -> Report:
 
 
 def _size(record: Record) -> int:
-    """How many numbers the proof has, and the system for each piece."""
+    """How many numbers the proof has, and the system."""
     system = sum(len(poly.terms) for poly in (*record.plant.dynamics, *record.plant.outputs))
     grams = [gram for piece in record.pieces for case in piece.grams.values() for gram in case]
-    return system * len(record.pieces) + sum(len(row) for gram in grams for row in gram.matrix)
+    return system + sum(len(row) for gram in grams for row in gram.matrix)
 
 
 def _check_all(record: Record) -> tuple[str, ...]:

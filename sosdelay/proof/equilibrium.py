@@ -10,12 +10,15 @@ from sosdelay.errors import ModelError
 from sosdelay.poly import ZERO, Names, Poly, Q
 from sosdelay.poly.interval import Interval, Undefined, precision
 from sosdelay.poly.linalg import span
+from sosdelay.poly.work import spend
 from sosdelay.proof.calculation import Calculation, over
 from sosdelay.proof.functions import Elementary
 from sosdelay.proof.labels import Labels
 from sosdelay.proof.operators import AlgebraicSignal, FunctionTable, Uncertainty, WindowIntegral, dependence
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
+
+_STEPS_PER_SLOPE = 8  # Of each entry of the Jacobian, in intervals.
 
 
 class Rest:
@@ -119,6 +122,7 @@ def has_one_zero(equations: Calculation, centre: Mapping[str, Q], tolerances: Ma
     names = list(tolerances)
     if len(equations.polys) != len(names):
         return False
+    spend(len(names) ** 2 * _STEPS_PER_SLOPE)
     with precision():
         try:
             point = equations.extended({name: Interval.of(centre[name]) for name in names})

@@ -10,6 +10,7 @@ from flint import fmpq_mat
 
 from sosdelay.errors import ModelError
 from sosdelay.poly import Poly, Q, total
+from sosdelay.poly.linalg import spend_on_elimination
 from sosdelay.proof.operators import Bounder
 from sosdelay.proof.plant import Plant
 
@@ -50,6 +51,7 @@ class Feedback:
         rows = [
             [(1 if i == j else 0) - c for j, c in enumerate(row)] for i, row in enumerate(self.magnitudes)
         ]
+        spend_on_elimination(rows, len(rows))
         try:
             inverse = fmpq_mat(rows).inv().tolist() if rows else []
         except ZeroDivisionError:
