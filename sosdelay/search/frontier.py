@@ -21,6 +21,7 @@ _DOUBLINGS = 10  # With no witness, delays past 2**10 time scales are not tried.
 _GUESSED_GAP = 0.1  # With no witness, this share of the margin is taken to be still to gain.
 _FIRST_STEP = 1.02  # With no witness, a new method must first add this much to the margin.
 _RETREATS = (2, 4, 16, 64)  # While nothing is proved, a failed delay is divided by each of these in turn.
+_FEW_STATES = 10  # With more, the bound on histories for each piece costs more than narrow pieces gain.
 _COARSE_SHARE = 0.03  # While a richer method may follow, bisection stops at this share of the gap.
 
 
@@ -171,6 +172,9 @@ class Frontier:
 
     def _chains(self, method: Method) -> bool:
         """Whether pieces are added to the last claim. With more delays that takes too many."""
+        task = self.prover.task
+        if task.ball and len(task.plant.states) > _FEW_STATES:
+            return False
         return len(self._free) <= 2 and set(self._free) <= set(divisible(self.prover, method))
 
     def _span(self, start: Q, end: Q) -> Box:

@@ -31,7 +31,7 @@ from sosdelay.sos.problem import datum
 
 _SAFER_SLACK = 0.01  # The share of a squared gain that is given up to move away from the boundary.
 # Concluding from one solution takes about these multiples of the time that its program took to compile.
-_CHECKING, _CHECKING_A_REGION = 0.3, 1.0
+_CHECKING, _CHECKING_A_REGION = 0.5, 5.0
 _LIFTING_SECONDS = 1.5e-4  # And this long for each pair of the plant's states, if it comes from a surrogate.
 
 Cell: TypeAlias = Mapping[str, tuple[Q, Q]]
