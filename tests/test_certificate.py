@@ -308,14 +308,14 @@ def test_a_small_file_cannot_keep_the_checker_busy(tmp_path):
     x, *gains = sp.symbols("x a b c")
     system = sd.System(
         {x: -(4 + sum(gains)) * x + sd.Delay()(x) / 2},
-        parameters=dict.fromkeys(gains, sd.Range(0, 1, rate=0)),
+        parameters=dict.fromkeys(gains, sd.Range(1, 2, rate=0)),
     )
     path = tmp_path / "proof.json"
     sd.certify(system, 1, multipliers="pi1", degree=2).certificate.save(path)
     assert sd.Certificate.load(path).verify()
     saved = json.loads(path.read_text())
     piece = saved["pieces"][0]
-    piece["storage"] = [[f"1/{10**3000 + k}", {"x": 2 + k, "a": 15, "b": 15, "c": 15}] for k in range(20)]
+    piece["storage"] = [[f"1/{10**3900 + k}", {"x": 2 + k, "a": 15, "b": 15, "c": 15}] for k in range(48)]
     piece["degrees"] = {name: dict.fromkeys("abc", 15) for name in piece["degrees"]}
     path.write_text(json.dumps(saved))
     report = sd.Certificate.load(path).verify()
