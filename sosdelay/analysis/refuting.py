@@ -1,4 +1,4 @@
-"""Adding counterexamples to results: to say why nothing was proved, or to tighten the other side of a bound."""
+"""Counterexamples in results: they say why nothing was proved, or tighten the other side of a bound."""
 
 from __future__ import annotations
 

@@ -5,12 +5,23 @@ were typed, never as formulas. The axes give time in seconds.
 """
 
 from sosdelay.plot.attraction import region
+from sosdelay.plot.failure import counterexample
 from sosdelay.plot.frequency import circles, cover
 from sosdelay.plot.matrices import gram
 from sosdelay.plot.searches import bisection, gain, margin
 from sosdelay.plot.storage import dissipation
 
-__all__ = ["bisection", "circles", "cover", "dissipation", "gain", "gram", "margin", "region"]
+__all__ = [
+    "bisection",
+    "circles",
+    "counterexample",
+    "cover",
+    "dissipation",
+    "gain",
+    "gram",
+    "margin",
+    "region",
+]
 
 
 def __dir__() -> list[str]:

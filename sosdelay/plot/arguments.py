@@ -37,10 +37,17 @@ def certificate_of(given: object) -> Certificate:
     return given.certificate
 
 
-def piece_at(certificate: Certificate, delays: Mapping[str, ArrayLike]) -> int:
-    """The position of the first piece that covers all these values of each delay."""
+def piece_at(
+    certificate: Certificate,
+    delays: Mapping[str, ArrayLike],
+    parameters: Mapping[str, ArrayLike] | None = None,
+) -> int:
+    """The position of the first piece that covers all these values of each delay and parameter."""
     for position, piece in enumerate(certificate._record.pieces):
-        if all(within(delays[name], *ends) for name, ends in spans(piece.delays).items()):
+        ranges = [(delays[name], ends) for name, ends in spans(piece.delays).items()]
+        if parameters:
+            ranges += [(parameters[name], ends) for name, ends in spans(piece.parameters).items()]
+        if all(within(values, *ends) for values, ends in ranges):
             return position
     claimed = spans(certificate._record.claim.delays).items()
     covered = " and ".join(f"{name} in [{lower:.15g}, {upper:.15g}]" for name, (lower, upper) in claimed)

@@ -23,6 +23,14 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def strip(ax: Axes, ylabel: str) -> Axes:
+    """Low axes above the given ones."""
+    above = ax.inset_axes((0, 1.1, 1, 0.25), ylabel=ylabel)
+    above.tick_params(labelsize="small")
+    above.grid(True, alpha=0.25)
+    return above
+
+
 def literal(text: object) -> str:
     """Matplotlib reads a formula between dollar signs, and hides a label that starts with an underscore."""
     escaped = str(text).replace("$", r"\$")
@@ -35,6 +43,6 @@ def legend(ax: Axes, beside: bool = False) -> Axes:
     for handle, label in zip(*ax.get_legend_handles_labels()):
         entries.setdefault(label, handle)
     # Inside the axes it keeps clear of the top and bottom edges, which may carry marks.
-    place: Any = ("upper left", (1, 1)) if beside else ("best", (0, 0.02, 1, 0.96))
+    place: Any = ("upper left", (1, 1)) if beside else ("best", (0, 0.05, 1, 0.9))
     ax.legend(entries.values(), entries.keys(), fontsize="small", loc=place[0], bbox_to_anchor=place[1])
     return ax

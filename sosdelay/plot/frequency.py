@@ -14,7 +14,7 @@ from sosdelay.errors import ModelError
 from sosdelay.iqc.geometry import Combination, NyquistSet, region, region_at
 from sosdelay.iqc.named import MultiplierSpec
 from sosdelay.plot.arguments import certificate_of, piece_at
-from sosdelay.plot.canvas import CIRCLE, axes, legend, literal
+from sosdelay.plot.canvas import CIRCLE, axes, legend, literal, strip
 from sosdelay.poly import positive
 from sosdelay.search.task import longest
 from sosdelay.witness import margin_witness
@@ -122,7 +122,7 @@ def cover(
 
     It shows the disk's radius, and the delay's distance from the disk's centre. For the norm bound pi2
     those are the gains of its weight phi and of the shifted delay. Frequencies at which the disk misses
-    this delay, or a shorter one, are marked.
+    this delay, or a shorter one, are marked, and a strip above shows by how much, as a share of the radius.
 
     Parameters
     ----------
@@ -153,7 +153,14 @@ def cover(
     ax.loglog(omegas, distances, color="0.5", linewidth=1, label=f"delay of {delay:.4g} s, from the centre")
     ax.loglog(omegas, radii, label=literal(f"radius of {multiplier}"))
     if (missed := farthest > radii * (1 + 1e-6)).any():
-        marked = np.where(missed, radii, np.nan)
-        ax.loglog(omegas, marked, color="C3", alpha=0.3, linewidth=7, zorder=1, label="misses a delay")
+        # A miss can be far thinner than a line, so it has axes of its own.
+        excess = 100 * (farthest / radii - 1)
+        label = f"misses a delay, by up to {excess.max():.2g} %"
+        ax.loglog(omegas, np.where(missed, farthest, np.nan), ":", color="C3", linewidth=2, label=label)
+        above = strip(ax, "miss (%)")
+        above.set_xscale("log")
+        above.sharex(ax)
+        above.fill_between(omegas, np.where(missed, excess, 0), color="C3", linewidth=1)
+        above.tick_params(labelbottom=False)
     ax.set_ylim(radii.min() / 2, 2 * max(radii.max(), distances.max()))
     return legend(ax)

@@ -11,7 +11,8 @@ from sosdelay.errors import ModelError
 from sosdelay.model.arguments import Course, signal
 from sosdelay.model.evaluate import evaluator
 from sosdelay.plot.arguments import piece_at, within
-from sosdelay.poly import ONE, ZERO, Poly, total
+from sosdelay.plot.sectors import remainders
+from sosdelay.poly import ONE, ZERO, Poly, Q, total
 from sosdelay.proof.checker import field_of, loop_of
 from sosdelay.proof.conditions import GAIN
 from sosdelay.simulation.simulate import simulate
@@ -39,6 +40,11 @@ class Replay:
                 f"{plant.uncertainties[0]} stands for many operators, so there is no one "
                 f"trajectory to follow; use a system without it"
             )
+        if plant.algebraic or plant.integrals or any(line.is_hold for line in plant.delays):
+            raise ModelError(
+                "a certificate cannot be followed through neutral signals, nested delays, integrals or holds; "
+                "use simulate for the trajectory"
+            )
         if inputs is not None and record.claim.gain is None:
             raise ModelError("this certificate claims no gain, so it says nothing of inputs; leave them out")
         self._trajectory = simulate(
@@ -57,7 +63,8 @@ class Replay:
         delays = np.array([self._delays(t) for t in self.times])
         self._longest = delays.max(initial=0)
         self._check_signals(delays)
-        self._compile(piece_at(certificate, dict(zip(self._delay_names, delays.T))))
+        at_start = dict(zip(plant.parameters, self._parameters(0)))
+        self._compile(piece_at(certificate, dict(zip(self._delay_names, delays.T)), at_start))
 
     def _check_signals(self, delays: np.ndarray) -> None:
         plant, radius = self._record.plant, self._record.claim.radius
@@ -72,6 +79,7 @@ class Replay:
                     f"the certificate covers {name} in [{lower:g}, {upper:g}] only; keep it there"
                 )
         states = self._trajectory(np.append(np.linspace(-self._longest, 0), self.times)) - self._rest
+        states /= [float(plant.scale(name)) for name in plant.states]
         if radius is not None and not within(np.linalg.norm(states, axis=1), 0, float(radius)):
             raise ModelError(
                 f"the state leaves the certified radius {float(radius):g}; use a smaller history or input"
@@ -94,13 +102,25 @@ class Replay:
             for label, constraint in extended.constraints.items()
             for length in constraint.masses.values()
         }
+        # Terms that were enclosed in sectors are followed in the plant's own variables.
+        own, enclosures = record.plant, piece.relaxation.enclosures
+        self._places = [(self._delay_names.index(e.delay.name), sources.index(e.source)) for e in own.echoes]
+        own_names = [*sources, *(echo.name for echo in own.echoes)]
+        self._remainders = [remainders(own, enclosure, own_names) for enclosure in enclosures]
+        secants = [secant.name for enclosure in enclosures for secant in enclosure.secants]
+        # A constant is known to many digits. A term that was set aside as round-off is too small to see.
+        constants = {name: (lower + upper) / 2 for name, (lower, upper) in loop.plant.constants.items()}
+        known = {u.name: Q(0) for u in loop.plant.uncertainties if u.name not in secants} | constants
+        filters = [poly.substitute(known) for poly in extended.filters.values()]
+        supply = extended.supply.substitute(known)
         names = [
             *extended.filters,
             *sources,
             *(name for group in echoes.values() for name in group),
             *lengths,
+            *secants,
         ]
-        if any(poly.variables - set(names) for poly in (extended.supply, *extended.filters.values())):
+        if any(poly.variables - set(names) for poly in (supply, *filters)):
             raise ModelError(
                 "this certificate's constraints on a varying delay cannot be followed along a trajectory; "
                 "use pi4, pi5 or pi6, or a constant delay"
@@ -109,11 +129,11 @@ class Replay:
         if not self._delays(0)[self._lengths].all():
             raise ModelError("a window of length zero has no means to follow; give a positive delay")
 
-        supply, plant = extended.supply, loop.plant
+        plant = loop.plant
         if plant.inputs:
             supply -= total(Poly.variable(d) ** 2 for d in plant.inputs) * piece.weights[GAIN][0][0]
         scale = plant.output_denominator**2
-        numerators = [*extended.filters.values(), supply * scale + total(e * e for e in plant.outputs)]
+        numerators = [*filters, supply * scale + total(e.substitute(known) ** 2 for e in plant.outputs)]
         masses = [
             Poly.variable(extended.masses[f]) if f in extended.masses else ONE for f in extended.filters
         ]
@@ -159,10 +179,13 @@ class Replay:
     def _variables(self, t: float, state: np.ndarray, since: float = -math.inf) -> np.ndarray:
         """What went into a delay before ``since`` counts as zero."""
         delays = self._delays(t)
+        now, earlier = self._sources(t), [self._sources(t - tau) for tau in delays]
         echoes = [
-            echo(self._sources(t - tau))[:-1] * (t - tau > since) for echo, tau in zip(self._echoes, delays)
+            echo(then)[:-1] * (t - tau > since) for echo, then, tau in zip(self._echoes, earlier, delays)
         ]
-        return np.concatenate([state[:-1], self._sources(t), *echoes, delays[self._lengths]])
+        own = np.append(now, [earlier[delay][source] for delay, source in self._places])
+        sectors = [remainder(own) for remainder in self._remainders]
+        return np.concatenate([state[:-1], now, *echoes, delays[self._lengths], *sectors])
 
     def _sources(self, t: float) -> np.ndarray:
         inputs = self._inputs(t) if t >= 0 else np.zeros(len(self._record.plant.inputs))

@@ -16,6 +16,7 @@ from sosdelay.plot.canvas import axes, legend, literal
 from sosdelay.poly import Number
 
 _OTHER_SIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+_INSET = 0.03  # Of the axes' height, so that a marker at an edge is drawn whole.
 
 
 def gain(
@@ -114,6 +115,7 @@ def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
     ----------
     result : result
         From `delay_margin`, or any other analysis. A trial of all delays at once is on the top edge.
+        Failures of the methods that came before the final one are grey.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -130,9 +132,13 @@ def bisection(result: Result, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax, "step", "delay (s)")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.plot(numbers, np.where(finite, delays, np.nan), color="0.8")
+    # A search starts with cheap methods. Their failures say nothing about the delay.
+    last = max(np.flatnonzero(feasible), default=0)
+    weaker = (numbers <= last) & [step.method != result.steps[last].method for step in result.steps]
     for chosen, marker, colour, label in (
         (feasible, "o", "C0", standing([result]) if result else "solved, but not verified"),
-        (~feasible, "x", "C3", "not shown"),
+        (~feasible & weaker, "+", "0.5", "an earlier, cheaper method fails"),
+        (~feasible & ~weaker, "x", "C3", "not shown"),
     ):
         if (shown := chosen & finite).any():
             ax.plot(numbers[shown], delays[shown], marker, color=colour, label=label)
@@ -160,8 +166,8 @@ def _known(bounds: np.ndarray) -> np.ndarray:
 def _on_edge(
     ax: Axes, places: Sequence[float] | np.ndarray, edge: int, marker: str, colour: ColorType, label: str
 ) -> None:
-    """Marks on the bottom (0) or the top (1) of the axes, which stay there at any scale."""
+    """Marks just inside the bottom (0) or the top (1) of the axes, which stay there at any scale."""
     if len(places):
-        heights, transform = [edge] * len(places), ax.get_xaxis_transform()
-        ax.plot(places, heights, marker, color=colour, label=label, transform=transform, clip_on=False)
+        heights, transform = [abs(edge - _INSET)] * len(places), ax.get_xaxis_transform()
+        ax.plot(places, heights, marker, color=colour, label=label, transform=transform)
         ax.margins(y=0.12)

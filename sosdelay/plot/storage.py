@@ -40,8 +40,8 @@ def dissipation(
     Raises
     ------
     ModelError
-        For a system with a `Sector` or a `NormBounded`, and for Legendre or Wirtinger constraints on a
-        varying delay.
+        For a system with a `Sector`, a `NormBounded`, a `Hold`, an integral, nested delays or a neutral
+        signal; and for Legendre or Wirtinger constraints on a varying delay.
     """
     replay = Replay(certificate_of(result), delay, history, t_end, inputs, parameters)
     storage, supplied = replay.balance()

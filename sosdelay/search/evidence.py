@@ -1,6 +1,8 @@
 """The other side of a bound, which tells a search where to aim and when to stop."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 
 from sosdelay import witness
@@ -16,6 +18,18 @@ from sosdelay.witness.resting import RestPoint, rest_points, resting_at
 
 _FAILURES_BEFORE_LOOKING = 3  # The first methods cost less than a search for a counterexample does.
 
+_withheld = ContextVar("withheld", default=False)
+
+
+@contextmanager
+def withheld() -> Iterator[None]:
+    """Analyses in this block see no witness, so that none can stop them short of a false claim."""
+    token = _withheld.set(True)
+    try:
+        yield
+    finally:
+        _withheld.reset(token)
+
 
 class Evidence:
     """The floating-point witnesses for one task. They are no part of any proof."""
@@ -23,7 +37,9 @@ class Evidence:
     def __init__(self, task: Task) -> None:
         self._plant, self._fixed = task.plant, spans(task.fixed)
         # A user's IQC narrows an uncertainty, and may rule out the operator that a witness would pick.
-        self._applies = not any(u.name in task.given for u in task.plant.uncertainties)
+        self._applies = not _withheld.get() and not any(
+            u.name in task.given for u in task.plant.uncertainties
+        )
         self._findings: dict[tuple[object, ...], Finding | None] = {}
 
     @cached_property
@@ -55,7 +71,7 @@ class Evidence:
         return finding and finding.example
 
     def may_search(self, task: Task) -> bool:
-        """Whether to simulate in search of counterexamples. Whoever fixes the whole method wants only its answer."""
+        """Whether to look for counterexamples. Whoever fixes the whole method wants only its answer."""
         return self._applies and not (task.given and task.degree)
 
     def refutation(self, task: Task, box: Box, clock: Clock) -> Finding | None:

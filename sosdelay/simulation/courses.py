@@ -119,8 +119,8 @@ def _never_negative(name: str, delay: Curve) -> Curve:
         values = delay(t)
         if values.min() < 0:
             raise ModelError(
-                f"the delay {name} is {values.min():g} at t = {t.flat[values.argmin()]:g}, which is negative; "
-                "give zero or more"
+                f"the delay {name} is {values.min():g} at t = {t.flat[values.argmin()]:g}, "
+                "which is negative; give zero or more"
             )
         return values
 

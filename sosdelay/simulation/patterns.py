@@ -79,7 +79,7 @@ class Trapezoid(Pattern):
 
 @dataclass(frozen=True, eq=False)
 class Sampling(Pattern):
-    """The age of a held sample. Samples are taken at ``times``, which start at zero and recur every ``period``."""
+    """The age of a held sample. The sampling ``times`` start at zero, and recur every ``period``."""
 
     times: list[float] | np.ndarray
     period: Values

@@ -105,7 +105,9 @@ class Adversary:
             # Pumping at twice a mode's frequency excites it most, in a band that a wide search can miss.
             # A mode's period shrinks with the delay.
             stretch = (reach / self.longest) ** 0.8 if self.short else 1
-            period = np.where(next(draw) < 0.5, period, log_between(gene, 0.6, 1.2) * np.pi / self.frequency * stretch)
+            period = np.where(
+                next(draw) < 0.5, period, log_between(gene, 0.6, 1.2) * np.pi / self.frequency * stretch
+            )
             period = np.maximum(period, longest / 4)
         delays: dict[str, Pattern] = {}
         if holds := [line.name for line in plant.delays if line.is_hold and self.spans[line.name][1] > 0]:

@@ -1,4 +1,4 @@
-"""Inputs that show more gain than any frequency response does, through nonlinear terms or through variation."""
+"""Inputs that show more gain than any frequency response does, through nonlinear terms or variation."""
 
 from __future__ import annotations
 

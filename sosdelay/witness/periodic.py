@@ -86,7 +86,7 @@ def _confirmed(adversary: Adversary, equation: Equation, genes: np.ndarray) -> F
 
 
 def _multiplier(run: Trajectory, period: float) -> float:
-    """Of a solution that is one real mode or a complex pair: each period is a combination of the two before."""
+    """Of one real mode or a complex pair, for which each period is a combination of the two before."""
     count = round(run.t[-1] / period)
     laps = run(np.linspace(0, run.t[-1], count * TICKS, endpoint=False)).reshape(count, -1)[1:]
     first, second, third = laps[:-2].ravel(), laps[1:-1].ravel(), laps[2:].ravel()

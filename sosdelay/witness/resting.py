@@ -78,7 +78,7 @@ def _at(plant: Plant, values: Mapping[str, Q]) -> Iterator[RestPoint]:
 def _speed(
     plant: Plant, rates: Calculation, values: Mapping[str, Q], point: np.ndarray
 ) -> tuple[float, float]:
-    """Bounds on the largest derivative at a point, in intervals, since in floats a small one can cancel to zero."""
+    """Bounds on the largest derivative. In floats a small one could cancel to zero."""
     exact = {name: Q(*Decimal(repr(x)).as_integer_ratio()) for name, x in zip(plant.point, point.tolist())}
     with precision():
         try:
@@ -94,7 +94,7 @@ def _speed(
 
 
 def resting_at(plant: Plant, rest: RestPoint, delays: Spans) -> Finding:
-    """The history that rests there; or one just beyond it, if that fails in a way that round-off cannot undo."""
+    """The history that rests there; or one just beyond, if that fails and rounding could undo the rest."""
     where = ", ".join(f"{name} = {v:.6g}" for name, v in [*rest.point.items()][:8])
     if rest.parameters:
         where += " (at " + ", ".join(f"{name} = {v:.6g}" for name, v in rest.parameters.items()) + ")"
