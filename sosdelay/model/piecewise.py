@@ -37,7 +37,10 @@ class _Unsuitable(Exception):
     pass
 
 
-_ONE_QUANTITY = "does not switch at fixed values of one quantity; compare one expression with numbers, or use Max, Min and Abs"
+_ONE_QUANTITY = (
+    "does not switch at fixed values of one quantity; compare one expression with numbers, or use Max, "
+    "Min and Abs"
+)
 
 
 def _tests(node: sp.Expr) -> list[sp.Expr]:
@@ -46,9 +49,17 @@ def _tests(node: sp.Expr) -> list[sp.Expr]:
     return sorted({relation.lhs - relation.rhs for relation in relations}, key=sp.default_sort_key)
 
 
+def _is_comparison(condition: sp.Basic) -> bool:
+    if isinstance(condition, sp.And | sp.Or | sp.Not):
+        return all(map(_is_comparison, condition.args))
+    return isinstance(condition, Relational) or condition is sp.true
+
+
 def _in_one_variable(node: sp.Piecewise, u: sp.Dummy) -> tuple[sp.Expr, sp.Expr]:
     """The quantity that the conditions are about, and the function with u in its place."""
     tests = _tests(node)
+    if not all(_is_comparison(condition) for _, condition in node.args):
+        raise _Unsuitable("has a condition that is not made of comparisons; write it like (x > 2) & (x < 3)")
     drivers = [*tests[0].free_symbols, *(size.args[0] for size in tests[0].atoms(sp.Abs)), tests[0]]
     for driver in drivers:
         driver = sp.expand(driver).as_independent(*driver.free_symbols, as_Add=True)[1]
@@ -99,7 +110,8 @@ def _joined(node: sp.Piecewise, u: sp.Dummy) -> sp.Expr:
             if sp.simplify(other.xreplace({u: point}) - value) != 0:
                 raise _Unsuitable(
                     f"jumps where its condition reaches {point}, so that solutions need not exist; make the "
-                    "branches meet exactly, with fractions for rounded numbers, or join them with a steep ramp"
+                    "branches meet exactly, with fractions for rounded numbers, "
+                    "or join them with a steep ramp"
                 )
         terms.append(-value)
     return sp.Add(*terms)
