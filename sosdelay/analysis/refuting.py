@@ -71,7 +71,7 @@ def tightened_margin(question: Question, result: MarginResult, cap: Q | None) ->
     free = tuple(delay.name for delay in task.plant.delays if delay.name not in task.fixed)
     if not free:
         return explained(question, result, task.fixed)
-    is_capped = cap is not None and _MARGIN_GAP * result.margin >= cap
+    is_capped = cap is not None and _MARGIN_GAP * result.margin >= float(cap)
     if is_capped or result.margin == math.inf or not _may_look(question):
         return result
     if not result and (result := explained(question, result, task.box(Q(0), Q(0)))).counterexample:
