@@ -4,6 +4,7 @@ import cmath
 import io
 import math
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import matplotlib
@@ -183,6 +184,40 @@ def test_region_in_a_plane(others, states, labels):
     assert distances.max() < 0.5 and distances[:, -1].max() < 1e-3
 
 
+def test_region_in_scaled_units_with_its_failing_history():
+    rho = sp.Symbol("rho")
+    dynamics = {x: y / 10, y: -10 * x - y + 5 * rho * sd.Delay()(x) ** 2}
+    result = sd.region_of_attraction(
+        sd.System(dynamics, parameters={rho: (1, 2)}, scales={y: 10}), 0.3, **REGIONAL
+    )
+    ax = sd.plot.region(result, ax=fresh())
+    assert np.hypot(*line(ax, "radius") / [[1], [10]]) == pytest.approx(0.5)
+    starts = np.array(lines(ax, "trajectories"))[:, 0] / [1, 10]
+    assert np.hypot(*starts.T) == pytest.approx(result.history_bound)
+    assert line(ax, "a history that fails")[:, -1] == pytest.approx([1, 0])
+
+
+def test_a_counterexample_grows_under_its_delay():
+    result = sd.certify(sd.problems.load("integrator", rate=math.inf), 1.55, multipliers="legendre:1")
+    ax = sd.plot.counterexample(result, ax=fresh())
+    t, state = line(ax, "x")
+    assert t[0] < -1.5 and abs(state).max() > 5 * abs(state[t <= 0]).max()
+    assert 1.5 < line(ax.child_axes[0], "tau")[1].max() <= 1.55
+
+
+def test_bisection_tells_the_failures_of_cheaper_methods_apart(margin):
+    steps = [replace(step, method="cheap", feasible=False) for step in margin.steps[:2]]
+    ax = sd.plot.bisection(replace(margin, steps=(*steps, *margin.steps)), ax=fresh())
+    assert list(line(ax, "an earlier, cheaper")[0]) == [1, 2] and line(ax, "not shown")[0].min() > 2
+
+
+def test_dissipation_follows_a_function_of_two_forms_at_an_irrational_equilibrium():
+    system = sd.System({x: 2 - x * sd.Delay()(x) + sp.sin(x**2 - 2) / 4}, equilibrium={x: 1.4})
+    result = sd.certify(system, 0.2, **REGIONAL)
+    balance = line(sd.plot.dissipation(result, 0.2, 1.6, 2, ax=fresh()), "their sum")[1]
+    assert np.diff(balance).max() < 1e-7 * (balance[0] - balance[-1])
+
+
 def sway(t):
     return 0.5 + math.sin(t) / 2
 
@@ -258,6 +293,8 @@ def test_names_stay_text(name, margin):
 
 
 BAD = {
+    "no counterexample to draw": lambda r: sd.plot.counterexample(r.stable),
+    "use simulate": lambda r: sd.plot.dissipation(sd.certify(sd.System({x: -sd.Hold()(x)}), 1), 1, 1, 1),
     "give what gain_curve returns": lambda r: sd.plot.gain([r.margin]),
     "give what margin_chart returns": lambda r: sd.plot.margin([], []),
     "a number for each of the 1 results": lambda r: sd.plot.margin([1, 2], [r.margin]),

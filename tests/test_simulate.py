@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from pytest import approx
+from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import sosdelay as sd
@@ -68,6 +69,52 @@ def test_parameters_and_uncertainties():
     system = sd.System({x: delayed(sector(x)), y: delayed(bounded(y))})
     trajectory = sd.simulate(system, 1, 1, 1, uncertainties={sector: math.tanh, bounded: abs})
     assert trajectory(1) == approx([1 + math.tanh(1), 1])
+
+
+def test_a_stiff_plant_takes_few_steps():
+    # With this history the solution is one mode, whose root solves (1e-6 s + 1) s = -exp(-0.2 s).
+    root = brentq(lambda s: (1e-6 * s + 1) * s + math.exp(-0.2 * s), -2, -1, xtol=1e-14)
+    system = sd.System({x: 1e6 * (y - x), y: -delayed(x)})
+    run = sd.simulate(system, 0.2, lambda t: math.exp(root * t) * np.array([1, 1 + 1e-6 * root]), 5)
+    assert run[x] == approx(np.exp(root * run.t), rel=1e-5) and len(run.t) < 300
+    run = sd.simulate(sd.problems.load("nonlinear-loop"), 1, 1, 10_000)
+    assert run.t[-1] == 10_000 and len(run.t) < 2000 and abs(run.x[-1]).max() < 1e-8
+
+
+def test_a_neutral_signal_has_a_history_of_its_own():
+    v = sp.Symbol("v")
+    system = sd.System({x: 0, y: delayed(v)}, signals={v: x + delayed(v) / 2}, outputs=[v])
+    assert sd.simulate(system, 1, [1, 0], 4)([1, 2, 3, 4])[:, 1] == approx([0, 1, 2.5, 4.25], abs=1e-6)
+    assert sd.simulate(system, 1, {x: 1, v: 2}, 4)([1, 4])[:, 1] == approx([2, 8])
+    root = brentq(lambda s: s * (1 - math.exp(-0.1 * s) / 2) + math.exp(-0.1 * s) / 4, -1, -0.1, xtol=1e-14)
+    history = {"x": lambda t: math.exp(root * t), "v": lambda t: root * math.exp(root * t)}
+    run = sd.simulate(sd.System.linear(0, -0.25, neutral=0.5), 0.1, history, 5)
+    assert run["x"] == approx(np.exp(root * run.t), rel=1e-5)
+
+
+def test_nested_delays_and_integrals():
+    times = np.array([0.5, 2, 7])
+    run = sd.simulate(sd.System({x: -delayed(delayed(x))}), 0.5, math.cos, 7)
+    assert run(times) == approx(sd.simulate(INTEGRATOR, 1, math.cos, 7)(times), abs=1e-5)
+    # The integral of age * exp(s (t - age)) over a window of 1 is exp(s t) (1 - (1 + s) exp(-s)) / s**2.
+    root = brentq(lambda s: s**3 - 1 + (1 + s) * math.exp(-s), 0.2, 1, xtol=1e-14)
+    run = sd.simulate(
+        sd.System({x: delayed.integral(x, lambda age: age)}), 1, lambda t: math.exp(root * t), 7
+    )
+    assert run[x] == approx(np.exp(root * run.t), rel=1e-5)
+
+
+def test_a_hold_takes_a_period_sampling_times_or_an_age():
+    held = sd.Hold()
+    system = sd.System({x: -held(x)})
+    for course in (0.3, {held: 0.3}, lambda t: t % 0.3, list(0.3 * np.arange(7))):
+        assert sd.simulate(system, course, 1, 2)(1.8) == approx([0.7**6], rel=1e-5)
+    assert sd.simulate(system, [0, 0.5, 0.7], 1, 1)(1) == approx([0.5 * 0.8 * 0.7])
+    late = sd.simulate(sd.System({x: -delayed(held(x))}), {held: 0.5, delayed: 0.25}, 1, 2)
+    assert late([0.75, 1.25]) == approx(np.array([[0.25], [0]]), abs=1e-6)
+    for bad in (-1, [0, 2, 1], "often"):
+        with pytest.raises(sd.ModelError, match="the hold T is given"):
+            sd.simulate(system, bad, 1, 1)
 
 
 @pytest.mark.parametrize("power", [2, 7])

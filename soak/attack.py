@@ -1,0 +1,48 @@
+"""Every witness and every search for a counterexample, against one claim."""
+
+import math
+
+import sosdelay as sd
+from sosdelay.clock import Clock
+from sosdelay.model.system import plant_of
+from sosdelay.search.task import spans
+from sosdelay.witness import gain_witness, instability, margin_witness
+from sosdelay.witness.adversary import Adversary
+from sosdelay.witness.histories import diverging
+from sosdelay.witness.inputs import amplifying
+from sosdelay.witness.periodic import growing
+from sosdelay.witness.resting import rest_points
+
+_ROUND_OFF = 1e-9
+_INSIDE = (
+    0.985  # The search enlarges a history by 1 % to confirm it, and that must still be within the bound.
+)
+
+
+def attack(system: sd.System, result: sd.Result, stretch: float = 1) -> str | None:
+    """What refutes the result's claim, once its gain, its history bound or else its delays are stretched."""
+    assert result.certificate is not None
+    plant, claim = plant_of(system), result.certificate._record.claim
+    delays = spans(claim.delays)
+    if isinstance(result, sd.MarginResult):
+        delays = {name: (lower, upper * stretch) for name, (lower, upper) in delays.items()}
+    if witness := instability(plant, delays):
+        return witness.text
+    nearest = margin_witness(plant)
+    adversary = Adversary(plant, delays, Clock(), frequency=nearest.frequency if nearest else None)
+    if claim.gain is not None:
+        gain = float(claim.gain) / stretch
+        if (witness := gain_witness(plant, delays)) and witness.value > gain * (1 + _ROUND_OFF):
+            return witness.text
+        if finding := amplifying(adversary, gain):
+            return finding.example.text
+    if finding := growing(adversary):
+        return finding.example.text
+    bound = math.inf if claim.history_bound is None else float(claim.history_bound) * stretch
+    if (points := rest_points(plant)) and points[0].distance <= bound:
+        return f"{points[0].point} is another equilibrium"
+    if bound == math.inf:
+        finding = diverging(adversary)
+    elif (finding := diverging(adversary, (bound / 2, _INSIDE * bound))) and finding.value > bound:
+        return None
+    return finding.example.text if finding else None

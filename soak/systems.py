@@ -1,0 +1,152 @@
+"""Small random systems of every kind, each with the question to ask of it."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import sympy as sp
+
+import sosdelay as sd
+
+x, y, v, d, rho = sp.symbols("x y v d rho")
+
+_TOLERANCE = 0.01  # A coarse bisection leaves time for more systems. It hides only errors smaller than this.
+_LONGEST = 8
+
+
+@dataclass(frozen=True)
+class Case:
+    system: sd.System
+    ask: Callable[[sd.System], sd.Result]
+
+
+class Maker:
+    """Each public method makes one kind of case."""
+
+    def __init__(self, seed: str) -> None:
+        self._random = random.Random(seed)
+        self._pick = self._random.choice
+
+    def _number(self, lower: float, upper: float) -> sp.Rational:
+        return sp.Rational(round(20 * self._random.uniform(lower, upper)), 20)
+
+    def _scalar(self, feedback: sp.Expr, extra: sp.Expr | int = 0) -> dict[sp.Symbol, sp.Expr]:
+        return {x: -self._number(0, 0.8) * x - self._number(1, 2) * feedback + extra}
+
+    def _loop(
+        self, delayed: Callable[[sp.Expr], sp.Expr], extra: sp.Expr | int = 0
+    ) -> dict[sp.Symbol, sp.Expr]:
+        """A first- or second-order plant under delayed feedback. Most are stable for short delays."""
+        n = self._number
+        if self._random.random() < 0.5:
+            return self._scalar(delayed(x), extra)
+        feedback = delayed(n(0.5, 2) * x + n(0.2, 1.5) * y)
+        return {x: y - n(0, 0.5) * x, y: -n(-0.3, 2) * x - n(0.1, 1) * y - feedback + extra}
+
+    def _margin(self, system: sd.System, *methods: str | None, degree: int | None = 2) -> Case:
+        """With one of these lists of multipliers. ``None`` leaves them to the library."""
+        multipliers = self._pick(methods)
+        ask = partial(sd.delay_margin, tol=_TOLERANCE, bounds=(0, _LONGEST), finite_gain=False)
+        return Case(system, partial(ask, multipliers=multipliers, degree=degree))
+
+    def _constant(self, system: sd.System) -> Case:
+        methods = "legendre:1", "legendre:2", "legendre:3", "pi1,pi3", "pi2", None
+        return self._margin(system, *methods)
+
+    def _legendre(self, system: sd.System) -> Case:
+        return self._margin(system, "legendre:1", "legendre:2")
+
+    def _function(self, u: sp.Expr) -> sp.Expr:
+        return self._pick(
+            [sp.tanh(u), sp.atan(u), sp.sin(u), sp.Max(-1, sp.Min(1, u)), u / (1 + u**2), sp.exp(u) - 1]
+        )
+
+    def linear(self) -> Case:
+        return self._constant(sd.System(self._loop(sd.Delay())))
+
+    def transfer_function(self) -> Case:
+        from scipy.signal import TransferFunction
+
+        gain, zero, first, second = (float(self._number(0.3, 2)) for _ in range(4))
+        loop = TransferFunction([self._pick([0.3, 1e-3]), gain, zero], [1, first + second, 0])
+        return self._legendre(sd.System.from_loop(loop))
+
+    def two_delays(self) -> Case:
+        second = -self._number(0.2, 1) * sd.Delay("b")(x)
+        return self._margin(sd.System(self._scalar(sd.Delay("a")(x), second)), "legendre:1", "pi3")
+
+    def nested(self) -> Case:
+        delayed = sd.Delay()
+        return self._legendre(
+            sd.System(self._scalar(delayed(x), self._number(-0.8, 0.8) * delayed(delayed(x))))
+        )
+
+    def neutral(self) -> Case:
+        delayed = sd.Delay()
+        signals = {v: x + self._pick([-1, 1]) * self._number(0.1, 0.7) * delayed(v)}
+        return self._legendre(sd.System(self._scalar(delayed(v)), signals=signals))
+
+    def distributed(self) -> Case:
+        slope = self._number(0, 1)
+        window = sd.Delay().integral(x, lambda age: 1 + slope * age)
+        return self._margin(sd.System(self._scalar(window, -x / 2)), "legendre:2", None)
+
+    def sampled(self) -> Case:
+        return self._margin(sd.System(self._loop(sd.Hold())), None)
+
+    def varying_delay(self) -> Case:
+        rate = self._pick([0.1, 0.5, 0.9, 2, math.inf])
+        methods = ["legendre:1", "pi4,pi5", "pi6", None] if rate < 1 else ["legendre:1", None]
+        return self._margin(sd.System(self._loop(sd.Delay("h", rate))), *methods)
+
+    def parameter(self) -> Case:
+        dynamics = self._scalar(
+            sd.Delay()(x) * (1 + self._number(0.1, 0.5) * rho), self._number(-0.3, 0.3) * rho * x
+        )
+        bounds = sd.Range(-1, 1, self._pick([0, 0.5, math.inf]))
+        return self._margin(sd.System(dynamics, parameters={rho: bounds}), "legendre:1", "pi1,pi3")
+
+    def uncertain(self) -> Case:
+        size = self._number(0.1, 0.5)
+        unknown = self._pick([sd.Sector(0, size), sd.Sector(-size, size), sd.NormBounded(size)])
+        return self._constant(sd.System(self._loop(sd.Delay(), unknown(x))))
+
+    def polynomial(self) -> Case:
+        extra = self._number(-1, 1) * x**2 - self._number(0.5, 1.5) * x**3
+        return self._margin(sd.System(self._scalar(sd.Delay()(x), extra)), "legendre:1", "pi1,pi3", degree=4)
+
+    def saturating(self) -> Case:
+        delayed = sd.Delay()
+        feedback = self._pick([sp.tanh(delayed(x)), sp.atan(delayed(x)), sp.Max(-1, sp.Min(1, delayed(x)))])
+        return self._legendre(sd.System(self._scalar(feedback, -x / 5)))
+
+    def region(self) -> Case:
+        delayed, centre = sd.Delay(), self._pick([0, 1, sp.sqrt(2)])
+        extra = self._pick([x**2, x**3, x * delayed(x)]) * self._number(0.3, 1.5)
+        dynamics = self._scalar(self._function(delayed(x)), extra)
+        system = sd.System({x: dynamics[x].subs(x, x - centre)}, equilibrium={x: centre})
+        delay, radius = self._number(0.05, 0.5), self._number(0.2, 1.2)
+        ask = partial(sd.region_of_attraction, delay=delay, radius=radius, multipliers="legendre:1", degree=2)
+        return Case(system, ask)
+
+    def gain(self) -> Case:
+        rate = self._pick([0, 0, 0, 0.5])
+        extra = d - self._pick([0, 0, 0, sp.tanh(x)])
+        system = sd.System(self._loop(sd.Delay("h", rate), extra), inputs=[d], outputs=[x])
+        multipliers = "legendre:1" if rate else self._pick(["legendre:2", "pi1,pi3"])
+        return Case(
+            system, partial(sd.l2_gain, delay=self._number(0.05, 0.5), multipliers=multipliers, degree=2)
+        )
+
+
+KINDS = [name for name in vars(Maker) if not name.startswith("_")]
+
+
+def case(seed: int, number: int) -> tuple[str, Case]:
+    """The kinds take turns."""
+    kind = KINDS[number % len(KINDS)]
+    return kind, getattr(Maker(f"{seed}/{number}"), kind)()

@@ -1,0 +1,32 @@
+"""The soak can pass, and can fail."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+import soak.campaign
+from soak.__main__ import main
+from soak.campaign import campaign
+from soak.systems import KINDS
+
+
+def test_one_case_of_each_kind_stands_and_most_fall_when_stretched():
+    outcomes = list(campaign(len(KINDS)))
+    proved = [each for each in outcomes if each.claim]
+    assert [each.kind for each in outcomes] == KINDS and len(proved) > 0.7 * len(KINDS)
+    assert not any(each.refutation for each in proved)
+    assert sum(bool(each.is_refuted_when_stretched) for each in proved) > len(proved) / 2
+
+
+def test_an_executor_finds_the_same():
+    with ProcessPoolExecutor(1) as pool:
+        here, there = ([replace(o, seconds=0) for o in campaign(1, 5, each)] for each in (None, pool))
+    assert here == there
+
+
+def test_a_false_claim_fails_the_command(monkeypatch, capsys):
+    assert main(["--systems", "1"]) == 0
+    attack = soak.campaign.attack
+    monkeypatch.setattr(
+        soak.campaign, "attack", lambda system, result, stretch=2: attack(system, result, stretch)
+    )
+    assert main(["--systems", "1"]) == 1 and "REFUTED, case 0" in capsys.readouterr().out
