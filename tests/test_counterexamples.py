@@ -27,7 +27,7 @@ def value(course, t):
 
 
 def midpoint_rule(field, example, step=0.01, t_end=None, scale=1):
-    """The states at each step, for ``field(t, now, then)`` and one delay. ``scale`` multiplies the history."""
+    """The states at each step, for ``field(t, now, then)``. ``scale`` multiplies the history."""
     (delay,) = example.delay.values()
 
     def at(t):

@@ -42,7 +42,7 @@ class Replay:
             )
         if plant.algebraic or plant.integrals or any(line.is_hold for line in plant.delays):
             raise ModelError(
-                "a certificate cannot be followed through neutral signals, nested delays, integrals or holds; "
+                "a certificate is not followed through neutral signals, nested delays, integrals or holds; "
                 "use simulate for the trajectory"
             )
         if inputs is not None and record.claim.gain is None:

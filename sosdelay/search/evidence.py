@@ -68,7 +68,7 @@ class Evidence:
     def other_equilibrium(self, box: Box) -> Counterexample | None:
         """What rules out any global claim."""
         finding = self.nearest_equilibrium(box)
-        return finding and finding.example
+        return finding.example if finding else None
 
     def may_search(self, task: Task) -> bool:
         """Whether to look for counterexamples. Whoever fixes the whole method wants only its answer."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from sosdelay.simulation.equation import Equation, Moment, Scenario
 
-_PANELS = 3  # Of an integral's window.
+_PANELS = 2  # Of an integral's window.
 
 
 class Table:

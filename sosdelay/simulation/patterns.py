@@ -67,7 +67,7 @@ class Trapezoid(Pattern):
         return self.low + (self.high - self.low) * share
 
     def corners(self, t_end: float) -> np.ndarray:
-        ends = self.start + self.period * np.arange(-1, t_end / self.period + 2)
+        ends = self.start + self.period * np.arange(-1, t_end / float(self.period) + 2)
         return np.subtract.outer(ends, np.cumsum([0, self.fall, self.dwell, self.rise])).ravel()
 
     def __str__(self) -> str:
@@ -91,7 +91,7 @@ class Sampling(Pattern):
         return phase - np.max([time * (time <= phase) for time in times], axis=0)
 
     def corners(self, t_end: float) -> np.ndarray:
-        return np.add.outer(np.arange(0, t_end, min(self.period, t_end)), self.times).ravel()
+        return np.add.outer(np.arange(0, t_end, min(float(self.period), t_end)), self.times).ravel()
 
     def __str__(self) -> str:
         gaps = np.diff([*self.times, self.period])

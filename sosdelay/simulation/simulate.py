@@ -132,6 +132,7 @@ def solve(
     rtol: float,
     atol: float | None = None,
     most_steps: int = MAX_STEPS,
+    escape: float = ESCAPE,
 ) -> Trajectory:
     """`simulate`, once its arguments are read. The history is in deviations from the equilibrium."""
     past, n = Past(history), len(plant.states)
@@ -140,7 +141,7 @@ def solve(
     stepper = Stepper(Equation(plant.centred), scenario, past, rtol, atol or 1e-3 * rtol * size)
     with np.errstate(all="ignore"):
         for _ in islice(stepper.steps(stops(plant, scenario, t_end)), most_steps):
-            if abs(past.states[-1]).max() > ESCAPE * size:
+            if abs(past.states[-1]).max() > escape * size:
                 break
         t, z, actual = past.times.copy(), np.array(past.states), Equation(plant)
         outputs = np.empty((len(t), len(plant.outputs)))

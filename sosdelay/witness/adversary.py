@@ -85,7 +85,9 @@ class Adversary:
     def can_move(self) -> bool:
         """Whether anything may vary in time."""
         delays = (line for line in self.plant.delays if self.spans[line.name][0] < self.spans[line.name][1])
-        return not all(each.is_constant for each in (*delays, *self.plant.parameters.values()))
+        return any(line.rate != 0 for line in delays) or any(
+            p.rate != 0 for p in self.plant.parameters.values()
+        )
 
     @property
     def gene_count(self) -> int:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
 
 from sosdelay.model.arguments import Course
 from sosdelay.model.system import System, system_of
@@ -14,8 +17,9 @@ from sosdelay.simulation.patterns import Constant, Pattern, Slope
 from sosdelay.simulation.simulate import Trajectory, simulate, solve
 from sosdelay.witness.adversary import Batch
 
-_RTOL = 1e-6
-_MOST_STEPS = 1500  # Of a confirming run, which then takes under a second.
+_RTOL = 1e-5
+_ESCAPE = 1e4  # Times the history's size or the states' scale. A confirming run ends there.
+_MOST_STEPS = 1000  # Of a confirming run, which then takes under a second.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ def counterexample_of(
         t_end,
         parameters or None,
         chosen(batch.inputs) or None,
-        slopes or None,
+        cast(Members, slopes) or None,
         _system=system_of(plant),
     )
 
@@ -109,4 +113,6 @@ def scenario_for(example: Counterexample) -> Scenario:
 def rerun(example: Counterexample, plant: Plant, history: Curve | None = None) -> Trajectory:
     """A simulation with error control and a bound on its work, of the plant or of its linearisation."""
     history = history or history_of(plant, example.history)
-    return solve(plant, scenario_for(example), history, example.t_end, _RTOL, most_steps=_MOST_STEPS)
+    start = abs(history(np.zeros(1))).max() or 1.0
+    escape = _ESCAPE * max(start, *(float(plant.scale(name)) for name in plant.states)) / start
+    return solve(plant, scenario_for(example), history, example.t_end, _RTOL, None, _MOST_STEPS, escape)

@@ -30,7 +30,7 @@ def fate(example: Counterexample, plant: Plant) -> Counterexample | None:
     distances = np.linalg.norm((run.x - rest) / scales, axis=1)
     first, end = max(distances[0], 1), float(run.t[-1])
     *_, third, last = quarters(run)
-    if (run.escaped and distances[-1] > _ESCAPED * first) or last > max(_VAST * first, _EXPONENTIAL * third):
+    if last > max((_ESCAPED if run.escaped else _VAST) * first, _EXPONENTIAL * third):
         # It ends while a simulation can still follow it.
         size = min(_VAST * first, distances.max() / 2)
         when = float(run.t[np.argmax(distances >= size)])

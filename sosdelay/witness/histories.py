@@ -23,6 +23,7 @@ _AGES = np.array(
 _HUGE = 1e4  # Times a history's size: the rough run has escaped.
 _FADED = 0.02  # Times a history's size or the states' scale, whichever is less: the rough run has converged.
 _SUSTAINED = 0.97  # The last quarter of a rough run that does not fade keeps this share of the third's size.
+_HALVINGS = 2
 _ENLARGEMENTS = (1.01, 1.1, 1.5)  # The rough runs put the edge of the region a little off.
 
 
@@ -41,34 +42,51 @@ def diverging(adversary: Adversary, sizes: tuple[float, float] | None = None) ->
     if plant.is_linear or len(plant.states) > MOST_STATES:
         return None
     search = _Search(adversary, plant, sizes)
-    generations = 4 if sizes else 3 if adversary.short else 1
+    generations = 4 if sizes else 2 if adversary.short else 1
     shape = adversary.gene_count + 2 + len(_AGES) * len(plant.states), _POPULATION
     elite, scores = evolve(search.score, shape, generations, adversary.clock, patience=1)
     candidates = elite[:, scores > 0]
     for k, enlargement in enumerate(_ENLARGEMENTS if candidates.size else ()):
         adversary.clock.check()
         column = min(k * k, candidates.shape[1] - 1)
-        if finding := search.confirmed(candidates[:, column : column + 1], enlargement):
-            return finding
+        if finding := search.confirmed(candidates[:, [column]], enlargement):
+            # Only an early escape is cheap enough to simulate again.
+            is_quick = finding.example.t_end < STEPS * step_for(adversary) / 4
+            return (
+                _shortened(search, candidates[:, [column]], finding)
+                if adversary.short and is_quick
+                else finding
+            )
     return None
+
+
+def _shortened(search: _Search, genes: np.ndarray, finding: Finding) -> Finding:
+    """At a shorter delay a larger history often fails, though it may move too fast for a rough run."""
+    for halving in range(1, _HALVINGS + 1):
+        search.adversary.clock.check()
+        genes[: len(search.adversary.spans)] /= 2
+        if not (shorter := search.confirmed(genes, 2.0**halving)) or shorter.value >= finding.value:
+            break
+        finding = shorter
+    return finding
 
 
 class _Search:
     def __init__(self, adversary: Adversary, plant: Plant, sizes: tuple[float, float] | None) -> None:
-        self._adversary, self._plant, self._sizes = adversary, plant, sizes
+        self.adversary, self._plant, self._sizes = adversary, plant, sizes
         self._equation, self._step = Equation(plant.centred), step_for(adversary)
         self._scales = np.array([float(plant.scale(name)) for name in plant.states])
         self._window = adversary.longest or self._step
 
     def _members(self, genes: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
         """With each history's size, and its corners in the unit ball. Axes: corner, trajectory, state."""
-        size, variety, *shape = genes[self._adversary.gene_count :]
+        size, variety, *shape = genes[self.adversary.gene_count :]
         corners = (2 * np.reshape(shape, (len(_AGES), -1, len(size))) - 1).swapaxes(1, 2)
         # Half of the histories are constant. Most corners of the others lie on the edge of the ball.
         corners = corners[-1] + (4 * variety - 2).clip(0, 1)[:, None] * (corners - corners[-1])
         norms = np.linalg.norm(corners, axis=2, keepdims=True)
         corners = corners / np.maximum(norms, norms.max(0) / 3 + 1e-300)
-        return self._adversary.batch(genes, moves=False), log_between(size, *self._sizes or _SIZES), corners
+        return self.adversary.batch(genes, moves=False), log_between(size, *self._sizes or _SIZES), corners
 
     def score(self, genes: np.ndarray) -> np.ndarray:
         batch, size, corners = self._members(genes)
@@ -88,7 +106,7 @@ class _Search:
         quarter = STEPS // 2  # In rows, which are half steps.
         for count, row in enumerate(advance(self._equation, batch.scenario, table), 1):
             if count % (STEPS // 8) == 0:
-                self._adversary.clock.check()
+                self.adversary.clock.check()
                 late = extent(row - quarter // 2, row)
                 if ((late < small) | (late > _HUGE * size)).all():
                     break
@@ -101,13 +119,13 @@ class _Search:
             return np.where(fails, 1 / size, -1)
         # A fixed step fails by itself on large histories, so those that stay bounded or are small come first.
         merit = np.where(escapes, 1 / (1 + size), 1 + late / (late + size))
-        if self._adversary.short:
-            merit = np.where(escapes, merit, 1) / (batch.reach + self._step)
+        if self.adversary.short:
+            merit = np.where(escapes, merit, 1 + self._step / (batch.reach + self._step))
         return np.where(fails, merit, -1)
 
     def confirmed(self, genes: np.ndarray, enlargement: float) -> Finding | None:
         batch, sizes, corners = self._members(genes)
-        size, plant = float(sizes[0] * enlargement), self._adversary.plant
+        size, plant = float(sizes[0] * enlargement), self.adversary.plant
         points = np.array(plant.equilibrium, float) + corners[:, 0] * size * self._scales
         history: dict[str, float | Polyline] = dict(zip(plant.states, points[-1].tolist()))
         start = "the constant history " + ", ".join(f"{x} = {v:.6g}" for x, v in list(history.items())[:8])

@@ -16,6 +16,7 @@ from sosdelay.witness.histories import MOST_STATES, STEPS, step_for
 _POPULATION, _GENERATIONS = 96, 3
 _AMPLITUDES = 0.03, 100.0
 _LOUDEST = 1e3  # Times the gain to beat. Above this the fixed step has most likely failed.
+_PROMISING = 0.85  # The search goes on only if its first inputs reach this share of the gain to beat.
 _SAMPLES = 8000  # Of the confirming run, for its energies.
 _QUADRATURE = 1e-3  # A gain is lowered by this share, so that it stays a lower bound.
 _CHUNK = 200  # Samples that are evaluated at once.
@@ -47,13 +48,13 @@ def amplifying(adversary: Adversary, known: float) -> Finding | None:
             adversary.clock.check()
         times = np.arange(STEPS)[:, None] * np.full(genes.shape[1], step)
         gains = _gain(equation, scenario, table, times)
-        return np.where(gains < _LOUDEST * (known or np.inf), gains, 0)
+        return np.where(gains < _LOUDEST * (known or np.inf), gains, 0) - _PROMISING * known
 
     shape = adversary.gene_count + 3 + 2 * len(plant.inputs), _POPULATION
-    elite, scores = evolve(score, shape, _GENERATIONS, adversary.clock, _GENERATIONS)
+    elite, scores = evolve(score, shape, _GENERATIONS, adversary.clock, patience=1)
     batch = members(elite)
     for k in (0, len(scores) // 2):
-        if scores[k] <= known:
+        if scores[k] + _PROMISING * known <= known:
             break
         adversary.clock.check()
         rest = dict(zip(plant.states, map(float, plant.equilibrium)))

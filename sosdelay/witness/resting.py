@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from operator import mul
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sosdelay.poly.interval import Interval, Undefined, precision
 from sosdelay.proof.calculation import Calculation, over
 from sosdelay.proof.plant import Plant
 from sosdelay.simulation.equation import columns_of
-from sosdelay.simulation.patterns import Slope
 from sosdelay.witness.counterexample import Counterexample, Finding
 from sosdelay.witness.fate import fate
 from sosdelay.witness.frozen import Spans
@@ -105,7 +105,7 @@ def resting_at(plant: Plant, rest: RestPoint, delays: Spans) -> Finding:
         rest.point,
         _TIME_SCALES * scale,
         rest.parameters or None,
-        uncertainties={u.name: Slope(0.0) for u in plant.uncertainties} or None,
+        uncertainties={u.name: partial(mul, 0.0) for u in plant.uncertainties} or None,
         _system=system_of(plant),
     )
     if all(float(f"{x:.6g}") == x for x in rest.point.values()):
