@@ -18,6 +18,7 @@ def main(arguments: list[str] | None = None) -> int:
     )
     options, outcomes = parser.parse_args(arguments), []
     with ExitStack() as stack:
+        stack.callback(lambda: print(table(outcomes)))  # An interrupted run still reports.
         executor = None
         if options.dask:
             from dask.distributed import Client
@@ -33,7 +34,6 @@ def main(arguments: list[str] | None = None) -> int:
                 )
             if len(outcomes) % 100 == 0:
                 print(f"{len(outcomes)} of {options.systems}", file=sys.stderr)
-    print(table(outcomes))
     return int(any(outcome.refutation for outcome in outcomes))
 
 

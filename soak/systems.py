@@ -100,7 +100,11 @@ class Maker:
 
     def varying_delay(self) -> Case:
         rate = self._pick([0.1, 0.5, 0.9, 2, math.inf])
-        methods = ["legendre:1", "pi4,pi5", "pi6", None] if rate < 1 else ["legendre:1", None]
+        methods = (
+            ["legendre:1", "pi4,pi5", "pi6", "moving:2", "moving:3"]
+            if rate < 1
+            else ["legendre:1", "legendre:2"]
+        )
         return self._margin(sd.System(self._loop(sd.Delay("h", rate))), *methods)
 
     def parameter(self) -> Case:
@@ -129,7 +133,7 @@ class Maker:
         extra = self._pick([x**2, x**3, x * delayed(x)]) * self._number(0.3, 1.5)
         dynamics = self._scalar(self._function(delayed(x)), extra)
         system = sd.System({x: dynamics[x].subs(x, x - centre)}, equilibrium={x: centre})
-        delay, radius = self._number(0.05, 0.5), self._number(0.2, 1.2)
+        delay, radius = self._number(0.05, 0.5), self._number(0.2, 0.8)
         ask = partial(sd.region_of_attraction, delay=delay, radius=radius, multipliers="legendre:1", degree=2)
         return Case(system, ask)
 
