@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from operator import mul
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sosdelay.poly.interval import Interval, Undefined, precision
 from sosdelay.proof.calculation import Calculation, over
 from sosdelay.proof.plant import Plant
 from sosdelay.simulation.equation import columns_of
-from sosdelay.simulation.patterns import Slope
 from sosdelay.witness.counterexample import Counterexample, Finding
 from sosdelay.witness.fate import fate
 from sosdelay.witness.frozen import Spans
@@ -78,7 +78,7 @@ def _at(plant: Plant, values: Mapping[str, Q]) -> Iterator[RestPoint]:
 def _speed(
     plant: Plant, rates: Calculation, values: Mapping[str, Q], point: np.ndarray
 ) -> tuple[float, float]:
-    """Bounds on the largest derivative at a point, in intervals, since in floats a small one can cancel to zero."""
+    """Bounds on the largest derivative. In floats a small one could cancel to zero."""
     exact = {name: Q(*Decimal(repr(x)).as_integer_ratio()) for name, x in zip(plant.point, point.tolist())}
     with precision():
         try:
@@ -94,7 +94,7 @@ def _speed(
 
 
 def resting_at(plant: Plant, rest: RestPoint, delays: Spans) -> Finding:
-    """The history that rests there; or one just beyond it, if that fails in a way that round-off cannot undo."""
+    """The history that rests there; or one just beyond, if that fails and rounding could undo the rest."""
     where = ", ".join(f"{name} = {v:.6g}" for name, v in [*rest.point.items()][:8])
     if rest.parameters:
         where += " (at " + ", ".join(f"{name} = {v:.6g}" for name, v in rest.parameters.items()) + ")"
@@ -105,7 +105,7 @@ def resting_at(plant: Plant, rest: RestPoint, delays: Spans) -> Finding:
         rest.point,
         _TIME_SCALES * scale,
         rest.parameters or None,
-        uncertainties={u.name: Slope(0.0) for u in plant.uncertainties} or None,
+        uncertainties={u.name: partial(mul, 0.0) for u in plant.uncertainties} or None,
         _system=system_of(plant),
     )
     if all(float(f"{x:.6g}") == x for x in rest.point.values()):
