@@ -4,6 +4,7 @@ import copy
 import json
 import pickle
 import random
+import re
 import subprocess
 import sys
 from fractions import Fraction
@@ -90,8 +91,11 @@ def test_a_changed_number_is_rejected(name, part, seed):
     data, generator = document(name), random.Random(seed)
     path = generator.choice(numbers(data, part))
     nudged = Fraction(get(data, path)) + Fraction(generator.choice([-1, 1]), 10 ** generator.randint(1, 30))
+    reasons = ["do not add up"]
+    if data["format"] == 2 and "dynamics" in part:  # The equilibrium moves, or Ad changes its rank.
+        reasons += ["was not shown to contain one", "wrong size"]
     try:
-        assert "do not add up" in verdict(changed(data, path, str(nudged))).reason
+        assert re.search("|".join(reasons), verdict(changed(data, path, str(nudged))).reason)
     except sd.CertificateError as error:
         assert "not an equilibrium" in str(error)
 
@@ -100,7 +104,8 @@ def test_a_changed_number_is_rejected(name, part, seed):
 def test_a_negative_weight_or_a_dropped_part_is_rejected(name):
     data, generator = document(name), random.Random(0)
     piece = data["pieces"][0]
-    weight = generator.choice([key for key in piece["weights"] if ".Y" not in key])
+    free = (".Y", "T.1.S", "T.1.X")  # A looped functional's weights need no sign, but for R.
+    weight = generator.choice([key for key in piece["weights"] if not any(part in key for part in free)])
     negative = changed(data, ("pieces", 0, "weights", weight, 0, 0), "-1/1000000")
     assert f"weight {weight} is not semidefinite" in verdict(negative).reason
     constraint = generator.choice(list(piece["grams"]))

@@ -159,7 +159,7 @@ def test_a_plant_file_with_a_neighbour_and_a_function(run, tmp_path):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("system = sd.System({θ: sp.sin(θ)})", "not polynomial"),
+        ("system = sd.System({θ: sp.sign(θ)})", "jump"),
         ("y = 1 / 0", "ZeroDivisionError"),
         ("y = (", "Syntax"),
     ],

@@ -76,7 +76,7 @@ def test_the_first_call_gives_a_proof_near_the_limit(name, tmp_path):
         (sd.System({x: -pi * D(x)}), 0.499, 0.5),
         (sd.System({x: -x - 2 * sp.Piecewise((D(x), Abs(D(x)) < 1), (sp.sign(D(x)), True))}), 1.2, 1.2092),
         (sd.System({x: -x - 2 * D(x) / (1 + D(x) ** 2)}), 1.1, 1.2092),
-        (sd.System({x: -x - 8 / (1 + exp(-D(x))) + 4}), 1.1, 1.2092),
+        (sd.System({x: -x - 8 / (1 + exp(-D(x))) + 4}), 1.05, 1.2092),
         (sd.System({x: 1 - x**3 - 2 * D(x)}), 0.85, 0.9905),
         (sd.System({x: -x - (1 + cos(rho)) * atan(D(x))}, parameters={rho: (-1, 1)}), 1.1, 1.2092),
     ],

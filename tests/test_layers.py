@@ -32,7 +32,7 @@ MAY_IMPORT = {
     "analysis": MODEL | {"iqc", "solvers", "witness", "search", "certificate"},
     "plot": MODEL | {"iqc", "simulation", "witness", "search", "certificate", "analysis"},
     "paper": {"iqc", "solvers", "analysis", "plot", "*"},
-    "cli": MODEL | {"analysis", "paper", "__version__", "*"},
+    "cli": MODEL | {"analysis", "paper", "plot", "__version__", "*"},
 } | {name: set() for name in BASE}
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -10,12 +10,14 @@ from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import methods
 from sosdelay.search.task import Ball
+from sosdelay.search.terms import Enclosing
 
 _DEPTH = 2  # An interval of delays is cut into at most 2**_DEPTH pieces.
 _FINER = Q(102, 100)  # A history bound is resolved to this ratio.
 _WIDEST = 1.3  # The widest radius that works is only a first guess at the best, so it is found roughly.
 _STRIDES = (Q(6, 5), Q(11, 10), Q(26, 25))  # Ratios by which the radius moves, while that raises the bound.
 _MOST_STRIDES = 6
+_MOST_HALVINGS = 20
 _FEW_BLOCKS, _SMALL_BLOCK = 16, 7  # With these, a quartic storage function takes a fifth of a second a solve.
 
 
@@ -31,10 +33,19 @@ class Basin:
         self._cheapest: list[Found] = []
 
     def run(self) -> None:
+        if not self._given:
+            self._keep_clear_of_poles()
         for method in methods(self.prover, self.box, self._gap, Ball(self.radius)):
             self._improve(method)
         if self._suits_a_quartic():
             self._improve(replace(self._cheapest[0].method, degree=4, mean_degree=4))
+
+    def _keep_clear_of_poles(self) -> None:
+        """Methods are sized at the first radius, so every term must have a sector there."""
+        for _ in range(_MOST_HALVINGS):
+            if self.prover.relaxer.relaxed(Enclosing.FUNCTIONS, self.radius, self.box):
+                return
+            self.radius /= 2
 
     def _suits_a_quartic(self) -> bool:
         """Whether the first proof was a small one with sectors, which another level set could better."""

@@ -78,7 +78,7 @@ class DissipationProgram:
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)
 
     def require_level(self, extended: Field, storage: Poly, radius: Poly, spent: Poly | None) -> None:
-        """Demand a level that contains the histories within the datum "start", and ``spent`` from the inputs."""
+        """Demand a level above the histories within the datum "start", and ``spent`` from the inputs."""
         level = self.psd(LEVEL, 1)[0][0]
         self.require(extended, containment(extended, storage, level, radius, datum("start")))
         if spent is not None:

@@ -74,7 +74,9 @@ class Truncated(Surrogate):
         grid = [*np.geomspace(speeds.min() / 10, speeds.max(), _FREQUENCIES), *resonances[resonances > 0]]
         responses = [np.linalg.solve(1j * frequency * identity - A, B) for frequency in grid]
         error, whole = (max(np.linalg.norm(rows @ G, 2) for G in responses) for rows in (E, identity))
-        epsilon = max((error / whole) ** 2, _NEGLIGIBLE / 100 * np.linalg.norm(E, 2) ** 2)
+        # E is zero where the model is exact, as when the other states are not coupled to the ports.
+        misread = np.linalg.norm(E, 2) or np.linalg.norm(reads, 2)
+        epsilon = max((error / whole) ** 2, _NEGLIGIBLE / 100 * misread**2)
         B = B / (_SPARE_GAIN * np.sqrt(error**2 + epsilon * whole**2))
         X = np.zeros_like(A)
         for _ in range(_NEWTON_STEPS):
