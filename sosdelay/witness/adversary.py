@@ -85,7 +85,9 @@ class Adversary:
     def can_move(self) -> bool:
         """Whether anything may vary in time."""
         delays = (line for line in self.plant.delays if self.spans[line.name][0] < self.spans[line.name][1])
-        return not all(each.is_constant for each in (*delays, *self.plant.parameters.values()))
+        return any(line.rate != 0 for line in delays) or any(
+            p.rate != 0 for p in self.plant.parameters.values()
+        )
 
     @property
     def gene_count(self) -> int:
@@ -105,7 +107,9 @@ class Adversary:
             # Pumping at twice a mode's frequency excites it most, in a band that a wide search can miss.
             # A mode's period shrinks with the delay.
             stretch = (reach / self.longest) ** 0.8 if self.short else 1
-            period = np.where(next(draw) < 0.5, period, log_between(gene, 0.6, 1.2) * np.pi / self.frequency * stretch)
+            period = np.where(
+                next(draw) < 0.5, period, log_between(gene, 0.6, 1.2) * np.pi / self.frequency * stretch
+            )
             period = np.maximum(period, longest / 4)
         delays: dict[str, Pattern] = {}
         if holds := [line.name for line in plant.delays if line.is_hold and self.spans[line.name][1] > 0]:
