@@ -4,7 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import soak.campaign
+import sosdelay as sd
 from soak.__main__ import main
+from soak.attack import attack
 from soak.campaign import campaign
 from soak.systems import KINDS
 
@@ -25,8 +27,13 @@ def test_an_executor_finds_the_same():
 
 def test_a_false_claim_fails_the_command(monkeypatch, capsys):
     assert main(["--systems", "1"]) == 0
-    attack = soak.campaign.attack
     monkeypatch.setattr(
         soak.campaign, "attack", lambda system, result, stretch=2: attack(system, result, stretch)
     )
     assert main(["--systems", "1"]) == 1 and "REFUTED, case 0" in capsys.readouterr().out
+
+
+def test_a_region_falls_once_it_is_stretched_past_a_failing_history():
+    system = sd.problems.load("wright")  # The history -1 stays where it is.
+    result = sd.region_of_attraction(system, 0.2, radius=0.5, multipliers="legendre:1", degree=2)
+    assert attack(system, result) is None and attack(system, result, 1.01 / result.history_bound)

@@ -14,7 +14,7 @@ from sosdelay.witness.adversary import Adversary
 from sosdelay.witness.counterexample import Counterexample, Finding
 from sosdelay.witness.histories import diverging
 from sosdelay.witness.periodic import growing
-from sosdelay.witness.resting import RestPoint, rest_points, resting_at
+from sosdelay.witness.resting import RestPoint, lasting, rest_points, resting_at
 
 _FAILURES_BEFORE_LOOKING = 3  # The first methods cost less than a search for a counterexample does.
 
@@ -60,7 +60,8 @@ class Evidence:
 
     @property
     def other_equilibria(self) -> list[Mapping[str, float]]:
-        return [each.point for each in self._rest_points]
+        """Those that a user could ask about instead, as they do not move with the parameters."""
+        return lasting(self._plant, self._rest_points)
 
     def nearest_equilibrium(self, box: Box) -> Finding | None:
         return resting_at(self._plant, self._rest_points[0], spans(box)) if self._rest_points else None

@@ -25,6 +25,8 @@ _OVERHANG = 0.15  # Worst cases lie at the ends of ranges, so this much of a gen
 _ELITE = 6  # One member in this many breeds.
 _NOISE = 0.15  # Of the first generation's mutations.
 _COOLING = 0.75  # Each generation's noise is this share of the last one's.
+_RESONANT = 0.6, 1.2  # Periods, in half periods of the mode that is close to instability.
+_MODE_STRETCH = 0.8  # That mode's period goes roughly with this power of the delay.
 _SLOWER = 1 - 1e-9  # Keeps a ramp within its bound on the rate, despite round-off.
 
 
@@ -106,9 +108,9 @@ class Adversary:
         if self.frequency:
             # Pumping at twice a mode's frequency excites it most, in a band that a wide search can miss.
             # A mode's period shrinks with the delay.
-            stretch = (reach / self.longest) ** 0.8 if self.short else 1
+            stretch = (reach / self.longest) ** _MODE_STRETCH if self.short else 1
             period = np.where(
-                next(draw) < 0.5, period, log_between(gene, 0.6, 1.2) * np.pi / self.frequency * stretch
+                next(draw) < 0.5, period, log_between(gene, *_RESONANT) * np.pi / self.frequency * stretch
             )
             period = np.maximum(period, longest / 4)
         delays: dict[str, Pattern] = {}

@@ -12,8 +12,8 @@ from sosdelay.witness.adversary import Adversary, Batch, evolve, log_between
 from sosdelay.witness.counterexample import Finding, counterexample_of
 from sosdelay.witness.fate import fate
 
-MOST_STATES = 40
-STEPS = 400
+MOST_STATES = 40  # Beyond this a search costs more than it is likely to save.
+STEPS = 400  # Of a rough run. A batch of them takes about 0.1 s.
 
 _POPULATION = 96
 _SIZES = 0.05, 50.0  # Of the histories that are tried, in the states' scales.
@@ -23,7 +23,7 @@ _AGES = np.array(
 _HUGE = 1e4  # Times a history's size: the rough run has escaped.
 _FADED = 0.02  # Times a history's size or the states' scale, whichever is less: the rough run has converged.
 _SUSTAINED = 0.97  # The last quarter of a rough run that does not fade keeps this share of the third's size.
-_HALVINGS = 2
+_HALVINGS = 2  # Of an escape's delay. Each costs a simulation.
 _ENLARGEMENTS = (1.01, 1.1, 1.5)  # The rough runs put the edge of the region a little off.
 
 

@@ -16,6 +16,7 @@ from sosdelay.witness.counterexample import Finding, counterexample_of, rerun
 from sosdelay.witness.floquet import modes
 
 _MOST_COLUMNS = 16  # The work grows with the square of this number.
+# Enough to find a band of resonance that is 1 % wide, and then its shortest delay to about 2 %.
 _POPULATION, _GENERATIONS, _PATIENCE = 128, 20, 8
 _ROUGH, _FINE = (TICKS, 10), (4 * TICKS, 20)  # The steps in a period, and the periods of Arnoldi's method.
 _LEAST_GROWTH = 1.001  # In a period. Below this the grid's own error could pass for growth.

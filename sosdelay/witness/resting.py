@@ -42,12 +42,21 @@ def rest_points(plant: Plant) -> list[RestPoint]:
     """Nearest first, with the parameters in the middle of their ranges and at the ends."""
     if plant.unforced().is_linear or len(plant.states) > MOST_STATES:
         return []
-    middles = {name: each.middle for name, each in plant.parameters.items()}
-    settings = [middles]
-    if middles:
-        settings += [{name: each.points[end] for name, each in plant.parameters.items()} for end in (0, -1)]
-    found = [point for values in settings for point in _at(plant, values)]
+    found = [point for values in _settings(plant) for point in _at(plant, values)]
     return sorted(found, key=lambda each: (float(f"{each.distance:.6g}"), -sum(each.point.values())))
+
+
+def lasting(plant: Plant, points: list[RestPoint]) -> list[Mapping[str, float]]:
+    """The points that were found for every setting of the parameters."""
+    keys = [" ".join(f"{x:.6g}" for x in each.point.values()) for each in points]
+    distinct = {key: each.point for key, each in zip(keys, points)}
+    return [point for key, point in distinct.items() if keys.count(key) >= len(_settings(plant))]
+
+
+def _settings(plant: Plant) -> list[dict[str, Q]]:
+    middles = {name: each.middle for name, each in plant.parameters.items()}
+    ends = [{name: each.points[end] for name, each in plant.parameters.items()} for end in (0, -1)]
+    return [middles, *ends] if middles else [middles]
 
 
 def _at(plant: Plant, values: Mapping[str, Q]) -> Iterator[RestPoint]:
@@ -55,10 +64,8 @@ def _at(plant: Plant, values: Mapping[str, Q]) -> Iterator[RestPoint]:
     ranges = {name: replace(plant.parameters[name], points=(v - 1, v + 1)) for name, v in values.items()}
     if any(not u.slopes[0] <= 0 <= u.slopes[1] for u in plant.uncertainties):
         return
-    equations, own = (
-        RestEquations(replace(plant, parameters=ranges)),
-        np.array([*plant.point.values()], float),
-    )
+    equations = RestEquations(replace(plant, parameters=ranges))
+    own = np.array([*plant.point.values()], float)
     scales = np.array([float(plant.scale(name)) for name in plant.states])
     speed = partial(_speed, plant, equations.calculation, values)
     for point in sorted(equations.anywhere(), key=lambda p: np.linalg.norm(p - own))[:_MOST_POINTS]:
