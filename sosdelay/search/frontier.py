@@ -14,6 +14,7 @@ from sosdelay.search.covering import divisible
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import is_convergent, methods
+from sosdelay.sos.problem import Layout
 
 _MAX_TRIALS = 60  # For one method. Plain bisection needs 30 at the finest tolerance.
 _DOUBLINGS = 10  # With no witness, delays past 2**10 time scales are not tried.
@@ -69,12 +70,14 @@ class Frontier:
 
     def _climb(self) -> None:
         prover, best = self.prover, None
+        runner_up = None  # The next method. A coarse step showed no gain from it, and a fine one may.
         first = self.target if self.target is not None else self._near(prover.evidence.time_scale)
         for tried, method in enumerate(methods(prover, self._span(self.anchor, first), self.gap)):
             if not self.progress and prover.is_hopeless(self._span(self.anchor, self.anchor), tried):
                 break
             before = len(self.progress)
-            if is_convergent(prover) and self.target and not prover.attempt(method, self._span(first, first)):
+            converges = is_convergent(prover) and method.layout is Layout.DENSE
+            if converges and self.target and not prover.attempt(method, self._span(first, first)):
                 # A higher order will hold at the target, and is cheaper to find than this one's limit.
                 best = (method, [(first, first)])
                 if not self.progress:
@@ -83,10 +86,20 @@ class Frontier:
             failures = self._open(method, first)
             self._bisect(method, failures, coarse=True)
             if len(self.progress) > before:
-                best = (method, failures)
+                best, runner_up = (method, failures), None
+            elif failures and not runner_up:
+                runner_up = (method, failures)
         if best:
             self._bisect(*best, coarse=False)
+            if runner_up and self.progress and self._gains_a_step(*runner_up):
+                self._bisect(*(best := runner_up), coarse=False)
             self._merge(best[0])
+
+    def _gains_a_step(self, method: Method, failures: list[tuple[Q, Q]]) -> bool:
+        step, room = self._resolution(coarse=False), float(failures[-1][0] - self.reached)
+        if (room if self._upwards else -room) <= 2 * step:
+            return False
+        return self._try(method, self._near(float(self.reached) + math.copysign(step, room)), failures)
 
     def _merge(self, method: Method) -> None:
         """One piece, where one reaches, makes a certificate that is easier to read."""

@@ -44,15 +44,23 @@ def largest_block(extended: Field, method: Method) -> int:
         high = everything if method.mean_degree > 2 else len(plant.states)
     if method.layout is Layout.SEPARABLE:
         return everything + high * (half - 1) + len({tuple(term) for term in nonlinear if len(set(term)) > 1})
-    if method.layout is Layout.SPARSE:
-        near = largest_neighbourhood(extended)
+    # Where one derivative holds most of the states, sparse blocks would be many and almost the same.
+    if (
+        method.layout is Layout.SPARSE
+        and 2 * (near := largest_neighbourhood(extended)) <= len(plant.states) + 2
+    ):
         everything, high = min(everything, near + len(extended.filters) + ports), min(high, near)
     return math.comb(high + half, half) - 1 + everything - high
 
 
 def corners(extended: Field) -> int:
     """About how many times the bounded variables repeat that block."""
-    return math.prod(len(set(points)) for points in extended.ranges.values())
+    count = 1
+    for name, points in extended.ranges.items():
+        # A variable that enters through a relation is swept, at twice its degree there.
+        degree = max((value.degree({name}) for value in extended.relations.values()), default=0)
+        count *= max(len(set(points)), 2 * degree + 1)
+    return count
 
 
 def effort(sizes: Sequence[int], method: Method, copies: int = 1) -> float:
