@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 
-from soak.campaign import campaign, table
+from soak.campaign import Outcome, campaign, table
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -16,7 +16,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "--dask", metavar="ADDRESS", help="of your Dask scheduler; its workers need this checkout"
     )
-    options, outcomes = parser.parse_args(arguments), []
+    options = parser.parse_args(arguments)
+    outcomes: list[Outcome] = []
     with ExitStack() as stack:
         stack.callback(lambda: print(table(outcomes)))  # An interrupted run still reports.
         executor = None

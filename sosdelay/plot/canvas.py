@@ -25,7 +25,9 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
 
 def strip(ax: Axes, ylabel: str) -> Axes:
     """Low axes above the given ones."""
-    above = ax.inset_axes((0, 1.1, 1, 0.25), ylabel=ylabel)
+    above = ax.inset_axes((0, 1.08, 1, 0.16), ylabel=ylabel)
+    above.margins(y=0.15)
+    above.yaxis.label.set_fontsize("small")
     above.tick_params(labelsize="small")
     above.grid(True, alpha=0.25)
     return above

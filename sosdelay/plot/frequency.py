@@ -160,7 +160,7 @@ def cover(
         above = strip(ax, "miss (%)")
         above.set_xscale("log")
         above.sharex(ax)
-        above.fill_between(omegas, np.where(missed, excess, 0), color="C3", linewidth=1)
+        above.fill_between(omegas, excess, where=missed, color="C3", linewidth=1)
         above.tick_params(labelbottom=False)
     ax.set_ylim(radii.min() / 2, 2 * max(radii.max(), distances.max()))
     return legend(ax)
