@@ -25,7 +25,7 @@ floors: $(VENV)/.base
 	$(BIN)/python tests/floors.py
 
 soak: $(VENV)/.base
-	$(BIN)/python -m soak
+	$(BIN)/python -m soak $(SOAK)
 
 gallery: $(VENV)/.base
 	$(BIN)/python -m benchmarks.gallery
