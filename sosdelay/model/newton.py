@@ -10,6 +10,7 @@ from sosdelay.proof.equilibrium import Rest
 from sosdelay.proof.plant import Plant
 
 _STARTS = 400  # For a small plant. A larger one gets fewer, as each costs the square of its size.
+_JACOBIAN_ENTRIES, _JACOBIAN_TERMS = 40_000, 1_000_000  # In one iteration, over all the starts.
 _DECADES = 9  # Starting points range from 10**-9 to 10**9 in size.
 _ITERATIONS = 80
 _HALVINGS = 0.5 ** np.arange(0, 24, 2)
@@ -23,6 +24,7 @@ class RestEquations:
         rest = Rest(plant, {})
         rows, self._offsets = list(rest.balances().values()), rest.arguments()
         self._plant, self.calculation = plant, Calculation(rows, rest.table.functions)
+        self.terms = 1 + sum(len(row.terms) for row in rows)
         names = [*plant.point, *plant.ranges]
         self._evaluate = function_evaluator(rows, names, rest.table.functions)
         self._arguments = function_evaluator(list(self._offsets.values()), names, rest.table.functions)
@@ -73,7 +75,8 @@ class RestEquations:
 
     def _starts(self) -> np.ndarray:
         n = len(self._scales)
-        count, generator = max(4, min(_STARTS, 40_000 // n**2)), np.random.default_rng(0)
+        count = max(4, min(_STARTS, _JACOBIAN_ENTRIES // n**2, _JACOBIAN_TERMS // (n * self.terms)))
+        generator = np.random.default_rng(0)
         # Half of them have states of like size, and half are positive, as concentrations and populations are.
         common = generator.uniform(-1, 1, (count, 1)) ** 3 * _DECADES
         spread = generator.choice([0.5, 3], (count, 1)) * generator.uniform(-1, 1, (count, n))

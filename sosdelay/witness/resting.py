@@ -24,6 +24,7 @@ from sosdelay.witness.histories import MOST_STATES
 from sosdelay.witness.stability import time_scale
 
 _MOST_POINTS = 12
+_MOST_TERMS = 10_000  # Over all the points, since each is confirmed in intervals.
 _TIME_SCALES = 5  # Round-off carries a simulation away from an unstable equilibrium if it runs much longer.
 _WATCHED = 60  # Time scales, to see where a history next to it goes.
 _NUDGE = 1.01
@@ -68,7 +69,8 @@ def _at(plant: Plant, values: Mapping[str, Q]) -> Iterator[RestPoint]:
     own = np.array([*plant.point.values()], float)
     scales = np.array([float(plant.scale(name)) for name in plant.states])
     speed = partial(_speed, plant, equations.calculation, values)
-    for point in sorted(equations.anywhere(), key=lambda p: np.linalg.norm(p - own))[:_MOST_POINTS]:
+    most = max(2, min(_MOST_POINTS, _MOST_TERMS // equations.terms))
+    for point in sorted(equations.anywhere(), key=lambda p: np.linalg.norm(p - own))[:most]:
         if plant.integrals and equations.unsettled(point):
             continue
         # A short decimal may be the exact point, at which a simulation then stays for ever.
