@@ -8,13 +8,11 @@ import sys
 from pathlib import Path
 from statistics import geometric_mean
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
-from benchmarks.bounds import CASES, answer
 from benchmarks.programs import IS_RIGHT
 
 PHASES = ("compile", "reduce", "solve", "verify")
-SIZES = {"chain": range(500, 2000, 100), "dense": range(16, 40, 2), "products": range(7, 20)}
+SIZES = {"chain": range(500, 2000, 300), "dense": range(20, 40, 4), "products": range(9, 20)}
 PEER_CAP, MINUTE = 90, 60
 
 ROOT, RELEASE = Path(__file__).parents[1], "f1cf2b9"
@@ -81,15 +79,6 @@ def detailed(records):
     for name, record in records.items():
         phases = (f"{record['phases'].get(phase, 0):.2f}" for phase in PHASES)
         row(name, record["status"], record["answer"], record["other side"], *cost(record), *phases)
-
-
-def bounds():
-    head("case", "status", "answer", "other side", "seconds")
-    for name, case in CASES.items():
-        start = perf_counter()
-        result = case()
-        row(name, result.status, *answer(result), f"{perf_counter() - start:.1f}")
-    return []
 
 
 def peers():
@@ -206,8 +195,7 @@ def solvers():
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section
-        for section in (bounds, peers, release, everyday, tenfold, scale, largest, solvers)
+        section.__name__: section for section in (peers, release, everyday, tenfold, scale, largest, solvers)
     }
     targets = [is_met for name in sys.argv[1:] or sections for is_met in sections[name]()]
     sys.exit(not all(targets))

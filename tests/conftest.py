@@ -1,8 +1,13 @@
+import signal
+
 import pytest
 from hypothesis import settings
 
 import sosdelay as sd
 from sosdelay import solvers
+
+# A shell ignores Ctrl-C in a job that it starts in the background, and some tests send one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -187,3 +187,11 @@ def test_a_frequency_weight_lifts_pi2(weights):
 def test_a_fitted_multiplier_is_proved():
     result = sd.delay_margin(load("linear-loop"), multipliers=["pi1", sd.iqc.fit(order=3)])
     assert result.status == "proved" and 1.96 < result.margin < 2.04516
+
+
+def test_delayed_columns_that_are_proportional_only_up_to_round_off():
+    """A platoon under PD control. In floats 3 * 0.3 is not 0.9, so no two columns are quite parallel."""
+    coupling = 3 * np.eye(4) - np.eye(4, k=1) - 0.7 * np.eye(4, k=-1)
+    A, Ad = np.kron(np.eye(4), [[0, 1], [-1, -0.1]]), -np.kron(coupling, [[0, 0], [0.5, 0.3]])
+    result = sd.delay_margin(sd.System.linear(A, Ad))
+    assert result.status == "proved" and 0.99 * result.upper_bound < result.margin < result.upper_bound

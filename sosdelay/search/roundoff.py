@@ -43,7 +43,7 @@ def _beyond_low_rank(plant: Plant, delay: str) -> list[Poly]:
     for axis in (0, 1):
         scaled = scaled / np.maximum(abs(scaled).max(axis, keepdims=True), 1e-300)
     rank = np.linalg.matrix_rank(scaled, _ROUND_OFF)
-    if rank == 0 or rank >= fmpq_mat(given.tolist()).rank():
+    if rank in (0, len(echoes)) or not _is_spoilt(given, scaled, rank):
         return found
     columns = qr(scaled, pivoting=True)[2][:rank]
     rows = qr(scaled[:, columns].T, pivoting=True)[2][:rank]
@@ -52,6 +52,14 @@ def _beyond_low_rank(plant: Plant, delay: str) -> list[Poly]:
     right = np.array(
         [[middle_of(entry, digits=17) for entry in row] for row in solved.tolist()], dtype=object
     )
+    right[abs(np.linalg.lstsq(scaled[:, columns], scaled, rcond=None)[0]) < _ROUND_OFF] = Q(0)
     for (k, factor), difference in zip(table, given - left @ right):
         found[k] += Poly.monomial(factor) * Poly({(name,): c for name, c in zip(echoes, difference)})
     return found
+
+
+def _is_spoilt(given: np.ndarray, scaled: np.ndarray, rank: int) -> bool:
+    """Whether round-off raises the rank, or makes the delayed signals of an echelon form nearly dependent."""
+    echelon, exact_rank = fmpq_mat(given.tolist()).rref()
+    pivots = [next(j for j, entry in enumerate(row) if entry) for row in echelon.tolist()[:exact_rank]]
+    return np.linalg.matrix_rank(scaled[:, pivots], _ROUND_OFF) < max(rank, exact_rank)
