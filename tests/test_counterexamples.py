@@ -13,6 +13,8 @@ from sosdelay.model.system import plant_of
 from sosdelay.search import evidence
 from sosdelay.witness import margin_witness
 from sosdelay.witness.adversary import Adversary
+from sosdelay.witness.counterexample import Counterexample
+from sosdelay.witness.fate import fate
 from sosdelay.witness.histories import diverging
 from sosdelay.witness.periodic import growing
 from sosdelay.witness.resting import rest_points
@@ -242,3 +244,19 @@ def test_a_counterexample_to_a_global_claim_leaves_a_local_one_alone():
     system = load("duffing")
     local = sd.delay_margin(system, radius=0.3, multipliers="legendre:1", tol=0.05)
     assert local.upper_bound == sd.exact_margin(system.linearize()).margin and local.counterexample is None
+
+
+def test_a_population_that_dips_below_the_tolerance_is_no_counterexample():
+    """A laser's intensity falls to 1e-13 and recovers. In deviations it crosses zero, and then escapes."""
+    light, gain = sp.symbols("light gain")
+    rates = {
+        light: 2 * gain * light,
+        gain: (1 - sd.Delay()(light) / 5 - gain - (1 + 2 * gain) * light) / 1000,
+    }
+    laser = sd.System(rates, equilibrium={light: sp.Rational(5, 6), gain: 0})
+
+    def judged(history):
+        return fate(Counterexample("", 4, history, 3000, _system=laser), plant_of(laser))
+
+    assert judged([0.862484, -0.178068]) is None
+    assert "grows without bound" in judged([-0.1, 0]).text

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import math
 import pkgutil
 import re
 import shlex
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import sosdelay as sd
+from benchmarks import gallery
 from sosdelay.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -63,3 +65,18 @@ def test_the_bundled_problems_load_from_a_bare_checkout():
     assert (
         "x^3" in subprocess.run([sys.executable, "-S", "-c", script], capture_output=True, text=True).stdout
     )
+
+
+def test_the_gallery_has_every_problem_and_its_quick_calls_give_its_figures():
+    rows = [row[0] for row in gallery.ROW.finditer(gallery.PAGE.read_text())]
+    commands = {gallery.ROW.match(row)[2]: row for row in rows}
+    assert {command.split()[1] for command in commands} == set(sd.problems.names())
+    for command, row in commands.items():
+        if not re.search(r"^region|smith|rate=", command):  # `make gallery` runs these slow ones.
+            stated = re.findall(r"\d[\d.]*|every delay", " ".join(row.split("|")[-3:]))
+            found = re.findall(r"\d[\d.]*|every delay", " ".join(gallery.sides(gallery.run(command))))
+            assert [number(each) for each in found] == pytest.approx(list(map(number, stated)), rel=0.02)
+
+
+def number(text):
+    return math.inf if text == "every delay" else float(text)

@@ -222,3 +222,16 @@ def test_local_windows():
 
 def test_unstable_from_an_uncertainty_says_that_it_is_the_worst_member():
     assert "worst member" in sd.certify(sd.System({x: -sd.Sector(0, 1)(D(x))}), 0.1).reason
+
+
+def test_a_margin_at_which_the_search_only_stopped_says_so():
+    assert (
+        "the search stopped there" in sd.delay_margin(sd.System({x: -x + sin(D(x)) / 2}), radius=0.1).reason
+    )
+    assert "stopped" not in sd.delay_margin(sd.System({x: -sin(D(x))}), radius=0.1).reason
+
+
+def test_a_line_of_equilibria_is_named_at_once():
+    follower = sd.System({x: 20 - y, y: 15 * D((20 - y) / x)}, equilibrium={x: 30, y: 20})
+    result = sd.delay_margin(follower, radius="auto")
+    assert result.status == "inconclusive" and "a line of them" in result.reason and not result.steps

@@ -59,6 +59,19 @@ def no_isolated_equilibrium(plant: Plant) -> str:
     return ""
 
 
+def no_local_margin(plant: Plant) -> str:
+    """Why sectors round the linearisation, which ``radius="auto"`` gives to functions, cannot work."""
+    if not plant.functions or not has_root_at_zero(plant.unforced()):
+        return ""
+    return (
+        "the linearisation has a root at zero for every delay. "
+        "Most often the equilibrium is one of a line of "
+        "them, as with a free phase or spacing; it is then not asymptotically stable, "
+        "so eliminate that state. "
+        "If polynomial terms stabilise it, give radius as a number"
+    )
+
+
 def endless_gain(plant: Plant, box: Box) -> str:
     """Why no gain can be expected, if an input passes through a delay that can stand still on one value."""
     for echo in plant.echoes:

@@ -7,7 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from sosdelay.analysis.advice import endless_gain, no_isolated_equilibrium, nothing_found, other_choices
+from sosdelay.analysis.advice import (
+    endless_gain,
+    no_isolated_equilibrium,
+    no_local_margin,
+    nothing_found,
+    other_choices,
+)
 from sosdelay.analysis.options import FixedDelays, Options, fixed_box, read_journal, read_task
 from sosdelay.analysis.results import Result
 from sosdelay.certificate.certificate import Certificate
@@ -83,6 +89,8 @@ class Question:
         """A result that says why the claim is false, where that is seen at once."""
         # For a linear plant a root at zero is a witness, and the search does not get this far.
         if not self.task.plant.is_linear and (reason := no_isolated_equilibrium(self.task.plant)):
+            return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
+        if self.task.is_auto and (reason := no_local_margin(self.task.plant)):
             return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
         if not self.task.ball and (counterexample := self.evidence.other_equilibrium(box)):
             reason = f"it is not globally stable: {counterexample}. Pass radius='auto' for a local claim"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Self
 
@@ -12,6 +13,8 @@ from sosdelay.proof.statement import needs_lipschitz_histories
 from sosdelay.search.journal import Step
 from sosdelay.status import Status
 from sosdelay.witness.counterexample import Counterexample
+
+_ADVICE = r"\. (?:To go on|Pass radius)"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,7 +87,8 @@ class Result(Displayed):
         if self.fallback is None:
             return Table(f"{self._headline()}: {self.status}", rows)
         weaker = self.fallback._table()
-        asked = ("as asked", f"{self.status}: {self.reason}")
+        # The advice in the reason leads to the weaker claim, which stands above it here.
+        asked = ("your question", f"{self.status}: {re.split(_ADVICE, self.reason)[0]}")
         return Table(f"{self._shortfall()}. {weaker.title}", [*weaker.rows, asked])
 
     def _shortfall(self) -> str:

@@ -92,9 +92,11 @@ def _refuse(
     if unsettled := equations.unsettled(point):
         raise ModelError(f"{unsettled} is not zero at the equilibrium, {where}; subtract its value there")
     raise kind(
-        f"{failure}. The one near {where} is degenerate or not isolated, so it cannot be pinned down; "
-        "give it "
-        "exactly, with fractions, or remove the state that a conserved quantity makes redundant"
+        f"{failure}. The search ended near {where}, where any equilibrium is degenerate or not isolated. "
+        "Such "
+        "a one must be given in fractions. If the dynamics ignore a direction of the state, analyse "
+        "system.reduced(), with no equilibrium given; or remove a state that a conserved quantity makes "
+        "redundant"
     )
 
 

@@ -136,6 +136,11 @@ class Reader:
             raise ModelError(
                 f"{symbol} in {what} has the name of a declared symbol but other assumptions; use one symbol"
             )
+        if any(symbol.name == delay.name for delay in (Delay(), *self.delays.values())):
+            raise ModelError(
+                f"{symbol} in {what} is not a state, an input or a parameter. If it is the delay, put in a "
+                "number, and certify at that delay; if not, declare it under inputs= or parameters="
+            )
         raise ModelError(
             f"{symbol} in {what} is not a state, an input or a parameter; "
             "give it a value, or declare it under inputs= or parameters="

@@ -107,7 +107,7 @@ def _check_exactly(plant: Plant, rest: Rest) -> None:
     point = ", ".join(f"{name} = {value}" for name, value in zip(plant.states[:6], plant.equilibrium))
     for name, drift in rest.balances().items():
         if drift:
-            value = "not zero" if drift.variables - plant.ranges.keys() else drift
+            value = "not shown to be zero" if drift.variables - plant.ranges.keys() else drift
             what = "derivative" if name in plant.states else "change"
             raise ModelError(f"{point} is not an equilibrium: the {what} of {name} is {value} there")
     for what, offset in rest.arguments().items():

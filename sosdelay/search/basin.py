@@ -68,6 +68,7 @@ class Basin:
             return  # Derivative terms may raise the start, but they lower the history bound that it gives.
         if self._given:
             self._raise_start(method, self.radius)
+            self._cheapest = self._cheapest or self.best
         elif self.best:
             if self._raise_start(method, self.radius) or self._raise_start(method, self.radius * _STRIDES[1]):
                 self._climb(method)

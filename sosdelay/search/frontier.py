@@ -163,6 +163,10 @@ class Frontier:
         share = _COARSE_SHARE * (self.gap() or 0) if coarse else 0
         return size * max(self.tol, share)
 
+    @property
+    def is_at_its_ceiling(self) -> bool:
+        return self.reached >= self._ceiling()
+
     def _ceiling(self) -> Q:
         return self._near(2**_DOUBLINGS * self.prover.evidence.time_scale)
 
