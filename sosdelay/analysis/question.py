@@ -92,7 +92,8 @@ class Question:
             return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
         if self.task.is_auto and (reason := no_local_margin(self.task.plant)):
             return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
-        if not self.task.ball and (counterexample := self.evidence.other_equilibrium(box)):
+        may_look = not self.task.ball and self.evidence.may_search(self.task)
+        if may_look and (counterexample := self.evidence.other_equilibrium(box)):
             reason = f"it is not globally stable: {counterexample}. Pass radius='auto' for a local claim"
             return replace(
                 self.result(kind, Verdict(Status.INCONCLUSIVE, reason)), counterexample=counterexample
