@@ -11,7 +11,7 @@ reproduce: $(VENV)/.base
 	$(BIN)/sosdelay reproduce
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

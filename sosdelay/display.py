@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import indent
 
+_LABEL = 'style="text-align:left;vertical-align:top;white-space:pre;padding-right:1em"'
 _LEFT = 'style="text-align:left;vertical-align:top;white-space:pre-wrap;font-family:inherit"'
 _LONGEST = 1500
 _LATEX_MARKS = {mark: rf"\{mark}" for mark in "{}$&#%_"} | {
@@ -31,7 +32,7 @@ class Table:
 
     def html(self) -> str:
         rows = "".join(
-            f"<tr><th {_LEFT}>{_escaped(label)}</th><td {_LEFT}>{_escaped(value)}</td></tr>"
+            f"<tr><th {_LABEL}>{_escaped(label)}</th><td {_LEFT}>{_escaped(value)}</td></tr>"
             for label, value in self.rows
         )
         # The classes keep MathJax from reading a name between dollar signs as a formula.

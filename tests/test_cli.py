@@ -54,7 +54,7 @@ def test_gain_certify_and_their_exit_status(run):
     assert run("certify", "wright", "--delay", 1, "--radius", 0.1)[0] == 0
     for arguments, word in [
         (["integrator", "--delay", 2], "unstable"),
-        (["wright", "--delay", 1], "inconclusive"),
+        (["wright", "--delay", 1, "--degree", 4], "inconclusive"),
     ]:
         status, out, _ = run("certify", *arguments)
         assert status == 1 and word in out
@@ -63,7 +63,7 @@ def test_gain_certify_and_their_exit_status(run):
 def test_a_local_claim_directly_and_as_the_fallback(run, tmp_path):
     status, out, _ = run("margin", "TCP", "--radius", "auto", "--solver", "CLARABEL", "--json")
     assert status == 0 and 0.98 * 0.676787 < strict(out)["margin"] < 0.676787
-    status, out, err = run("certify", "wright", "--delay", 1, "--json", "--save", tmp_path / "c.json")
+    status, out, err = run("margin", "wright", "--json", "--save", tmp_path / "c.json")
     assert (status, strict(out)["fallback"]["status"]) == (1, "proved") and "weaker claim" in err
 
 
@@ -82,7 +82,7 @@ def test_windows_with_a_certificate_each(run, tmp_path):
     [
         "region hutchinson --delay 1 --degree 2",
         "margin integrator",
-        "certify wright --delay 1",
+        "margin wright",
         "simulate wright --delay 1 --history 0.1 --t-end 5",
     ],
 )

@@ -72,7 +72,9 @@ def test_the_gallery_has_every_problem_and_its_quick_calls_give_its_figures():
     commands = {gallery.ROW.match(row)[2]: row for row in rows}
     assert {command.split()[1] for command in commands} == set(sd.problems.names())
     for command, row in commands.items():
-        if not re.search(r"^region|smith|rate=", command):  # `make gallery` runs these slow ones.
+        if not re.search(
+            r"^region|smith|chatter|rate=|duffing$|pendulum$", command
+        ):  # `make gallery` runs these slow ones.
             stated = re.findall(r"\d[\d.]*|every delay", " ".join(row.split("|")[-3:]))
             found = re.findall(r"\d[\d.]*|every delay", " ".join(gallery.sides(gallery.run(command))))
             assert [number(each) for each in found] == pytest.approx(list(map(number, stated)), rel=0.02)

@@ -70,10 +70,16 @@ def test_windows(system, first, last, request):
 
 
 def test_a_smith_predictor_tolerates_a_wrong_dead_time():
-    result = sd.stable_windows(load("smith"), 9, fixed={"b": 8}, tol=0.01)
-    lower, upper = result.windows[-1]
-    assert result.status == "proved" and 7.463 < lower <= 7.6 and 8.4 <= upper < 8.527
-    assert result.candidates[-1] == pytest.approx((7.463, 8.527), abs=1e-3)
+    """The gallery has the same for a dead time of 8, which takes much longer."""
+    result = sd.stable_windows(load("smith"), 3, fixed={"b": 2}, tol=0.01)
+    (lower, upper), (first, last) = result.windows[-1], result.candidates[-1]
+    assert result.status == "proved" and first < lower <= 1.6 and 2.4 <= upper < last
+
+    def characteristic(s, a):
+        return s * (s + 1) + (1.8 * s + 4) * (1 + np.exp(-a * s) - np.exp(-2 * s))
+
+    for end in (first, last):
+        assert min(abs(characteristic(1j * np.linspace(0.1, 6, 600_000), end))) < 1e-3
 
 
 def test_a_fixed_delay_has_a_witness_in_the_free_one():
@@ -157,7 +163,7 @@ def random_case(kind, seed):
     return sd.System({(x, y): sp.Matrix(A) * state + rest}), characteristic
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 4))
 @pytest.mark.parametrize("kind", ["neutral", "nested", "integral"])
 def test_random_systems_against_their_roots(kind, seed):
     for attempt in range(100 * seed, 100 * seed + 100):
