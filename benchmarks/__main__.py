@@ -186,7 +186,7 @@ def largest():
 def solvers():
     names = ("clarabel", "cvxopt", "qics")
     head("plant", "states", "largest block", *names)
-    for shape, states in (("products", 3), ("chain", 10), ("linear", 30), ("products", 6), ("products", 8)):
+    for shape, states in (("products", 3), ("chain", 10), ("products", 6), ("products", 8)):
         records = [measure("solver", name, shape, states, cap=MINUTE) for name in names]
         times = (f"{r['seconds']:.2g}" if r else f"over {MINUTE}" for r in records)
         row(shape, states, next(filter(None, records))["answer"], *times)
