@@ -64,7 +64,7 @@ def test_a_local_claim_directly_and_as_the_fallback(run, tmp_path):
     status, out, _ = run("margin", "TCP", "--radius", "auto", "--solver", "CLARABEL", "--json")
     assert status == 0 and 0.98 * 0.676787 < strict(out)["margin"] < 0.676787
     status, out, err = run("margin", "wright", "--json", "--save", tmp_path / "c.json")
-    assert (status, strict(out)["fallback"]["status"]) == (1, "proved") and "weaker claim" in err
+    assert (status, strict(out)["fallback"]["status"]) == (1, "proved") and "add --radius auto\n" in err
 
 
 def test_windows_with_a_certificate_each(run, tmp_path):

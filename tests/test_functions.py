@@ -176,7 +176,7 @@ def test_a_simulation_needs_no_equilibrium_and_uses_the_true_functions():
 
 def test_an_unstable_origin_points_to_the_other_equilibria():
     result = sd.delay_margin(sd.System({x: 0.2 * D(x) / (1 + D(x) ** 10) - 0.1 * x}))
-    assert result.status == "unstable" and "x = 1" in result.reason
+    assert result.status == "unstable" and "at x = 0" in result.reason and "x = 1" in result.reason
 
 
 def test_linearize():

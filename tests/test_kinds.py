@@ -263,6 +263,30 @@ def test_a_local_claim_allows_for_the_history_of_a_neutral_signal(memory):
 
 
 @pytest.mark.parametrize(
+    "signals",
+    [
+        {v: x / 1000 + D(y) / 1000, y: v},
+        {y: x / 2000 + D(y) / 2000 + v / 2, v: y},
+        {v: x / 1000 + D(y) / 1000, y: v + D(x) / 1000},
+    ],
+    ids=["alias", "algebraic loop", "both delayed"],
+)
+def test_every_signal_in_a_delayed_loop_has_a_history_of_its_own(signals, tmp_path):
+    """A history v = b adds at least 100 b (1 - 1 / e) to x by time 1, and from x = 1 there is no return."""
+    system = sd.System({x: -x + x**3 + 100 * D(v)}, signals=signals)
+    result = sd.certify(system, 1, radius=0.8, degree=2)
+    assert result.status == "proved" and 0 < result.history_bound < 1 / (100 * (1 - 1 / math.e))
+    result.certificate.save(path := tmp_path / "proof.json")
+    assert sd.Certificate.load(path).verify() and v in sd.Certificate.load(path).system.signals
+    assert sd.simulate(system, 1, {x: 0, v: 0.005}, 1)(1)[0] > 0.3
+
+
+def test_a_delayed_derivative_has_a_history_of_its_own_even_outside_a_loop():
+    system = sd.System.linear(-np.eye(2), np.zeros((2, 2)), neutral=[[0, 0.5], [0, 0]])
+    assert list(map(str, system.signals)) == ["v2"]
+
+
+@pytest.mark.parametrize(
     ("dynamics", "signal", "message"),
     [
         (-2 * x + D(v), x + sp.Piecewise((3 * x, v > 0), (0, True)), "algebraic loop"),

@@ -62,6 +62,8 @@ def signals(system):
         (lambda: sd.System({x: -y}, signals={y: x + y}), "ill-posed"),
         (lambda: sd.System({x: -y}, signals={y: x - sp.tanh(y)}), "algebraic loop"),
         (lambda: sd.System({x: -y}, signals={y: x + delayed(y) ** 2}), "other than linearly"),
+        (lambda: sd.System({x: -x + delayed(x).diff(sp.Symbol("t")) / 2}), "delayed derivative.*signals="),
+        (lambda: sd.System({x: -x + sp.diff(delayed(x), sp.Symbol("t")) / 2}), "delayed derivative"),
         (lambda: sd.System({x: -x}, signals={x: x}), "two variables are named x"),
         (lambda: sd.System({x: -sd.Delay(rate=1).integral(x)}), "constant Delay"),
         (lambda: sd.System({x: -delayed.integral(x, sp.exp)}), "not a polynomial in the age"),

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from sosdelay.analysis.results import BEFORE_ADVICE
 from sosdelay.model.reduction import ignored, is_conserved
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.record import Box
 from sosdelay.search.prover import Prover
 from sosdelay.witness import has_root_at_zero
+from sosdelay.witness.counterexample import Counterexample
 
 
 def nothing_found(prover: Prover, box: Box) -> str:
@@ -20,8 +22,8 @@ def nothing_found(prover: Prover, box: Box) -> str:
     if not task.plant.is_linear and has_root_at_zero(task.plant):
         return (
             f"no certificate was found: {why}. The linearisation has a root at zero for every delay, "
-            "so stability "
-            "would have to come from the nonlinear terms alone, and a smaller radius does not help"
+            "so stability would have to come from the nonlinear terms alone, "
+            "and a smaller radius does not help"
         )
     advice = []
     if task.given or task.degree:
@@ -37,7 +39,11 @@ def nothing_found(prover: Prover, box: Box) -> str:
         advice.append("find a delay that can be proved with delay_margin or stable_windows")
     if not advice and (task.plant.parameters or task.plant.uncertainties):
         advice.append("narrow the ranges, rates and sectors: the proof fails even with no delay")
-    return f"no certificate was found: {why}" + (f". To go on, {'; or '.join(advice)}" if advice else "")
+    return f"no certificate was found: {why}" + (BEFORE_ADVICE + "; or ".join(advice) if advice else "")
+
+
+def not_globally_stable(example: Counterexample) -> str:
+    return f"it is not globally stable: {example}{BEFORE_ADVICE}pass radius='auto' for a local claim"
 
 
 def no_isolated_equilibrium(plant: Plant) -> str:
@@ -86,11 +92,14 @@ def endless_gain(plant: Plant, box: Box) -> str:
     return ""
 
 
-def other_choices(points: Sequence[Mapping[str, float]]) -> str:
+def other_choices(own: Mapping[str, float], points: Sequence[Mapping[str, float]]) -> str:
     """For a user who named no equilibrium, and may have meant another."""
     if not points:
         return ""
-    listed = "; ".join(
-        ", ".join(f"{name} = {value:.6g}" for name, value in point.items()) for point in points[:4]
+    first, *others = (
+        ", ".join(f"{name} = {value:.6g}" for name, value in point.items()) for point in (own, *points[:4])
     )
-    return f". To ask about another equilibrium, pass equilibrium= with one of: {listed}"
+    return (
+        f". That is at {first}, as the System names no equilibrium. To ask about another, "
+        f"give it equilibrium= with one of: {'; '.join(others)}"
+    )

@@ -102,8 +102,6 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
         result = replace(result, margin=longest(delays) if delays else math.inf)
     if result and not witness and cap is None and frontier.is_at_its_ceiling and result.margin < math.inf:
         note = "; the search stopped there, as no delay was found that makes the linearisation unstable"
-        if task.ball:
-            note += ". For a larger region, call region_of_attraction at your own delay"
         result = replace(result, reason=result.reason + note)
     return tightened_margin(question, other_side(result), cap)
 

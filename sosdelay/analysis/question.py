@@ -11,6 +11,7 @@ from sosdelay.analysis.advice import (
     endless_gain,
     no_isolated_equilibrium,
     no_local_margin,
+    not_globally_stable,
     nothing_found,
     other_choices,
 )
@@ -94,7 +95,7 @@ class Question:
             return self.result(kind, Verdict(Status.INCONCLUSIVE, reason))
         may_look = not self.task.ball and self.evidence.may_search(self.task)
         if may_look and (counterexample := self.evidence.other_equilibrium(box)):
-            reason = f"it is not globally stable: {counterexample}. Pass radius='auto' for a local claim"
+            reason = not_globally_stable(counterexample)
             return replace(
                 self.result(kind, Verdict(Status.INCONCLUSIVE, reason)), counterexample=counterexample
             )
@@ -130,7 +131,8 @@ class Question:
         if self.task.plant.is_linear and (cause := no_isolated_equilibrium(self.task.plant)):
             reason += f"; {cause}"
         elif not handles_of(self.system).point and witness.value == 0:
-            reason += other_choices(self.evidence.other_equilibria)
+            own = dict(zip(self.task.plant.states, map(float, self.task.plant.equilibrium)))
+            reason += other_choices(own, self.evidence.other_equilibria)
         return self.result(kind, Verdict(Status.UNSTABLE, reason), witness)
 
 

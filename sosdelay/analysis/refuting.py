@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
+from sosdelay.analysis.advice import not_globally_stable
 from sosdelay.analysis.question import Question
 from sosdelay.analysis.results import GainResult, MarginResult, RegionResult, Result
 from sosdelay.clock import Clock
@@ -52,8 +53,7 @@ def _refuted(result: R, finding: Finding) -> R:
     if finding.is_local:
         text = str(example)
         return replace(result, status=Status.UNSTABLE, reason=text, witness=text, counterexample=example)
-    reason = f"it is not globally stable: {example}. Pass radius='auto' for a local claim"
-    return replace(result, reason=reason, counterexample=example)
+    return replace(result, reason=not_globally_stable(example), counterexample=example)
 
 
 def explained(question: Question, result: R, box: Box) -> R:

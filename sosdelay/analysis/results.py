@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Self
 
@@ -14,7 +13,8 @@ from sosdelay.search.journal import Step
 from sosdelay.status import Status
 from sosdelay.witness.counterexample import Counterexample
 
-_ADVICE = r"\. (?:To go on|Pass radius)"
+BEFORE_ADVICE = ". To go on, "
+"""In a reason, this parts the cause from what to try."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -88,8 +88,9 @@ class Result(Displayed):
             return Table(f"{self._headline()}: {self.status}", rows)
         weaker = self.fallback._table()
         # The advice in the reason leads to the weaker claim, which stands above it here.
-        asked = ("your question", f"{self.status}: {re.split(_ADVICE, self.reason)[0]}")
-        return Table(f"{self._shortfall()}. {weaker.title}", [*weaker.rows, asked])
+        asked = ("your question", f"{self.status}: {self.reason.partition(BEFORE_ADVICE)[0]}")
+        where = ("note", "the weaker claim's status, bounds and certificate are in the field `fallback`")
+        return Table(f"{self._shortfall()}. {weaker.title}", [*weaker.rows, asked, where])
 
     def _shortfall(self) -> str:
         """What the claim that was asked for has, and the fallback lacks."""
@@ -137,7 +138,10 @@ class MarginResult(Result):
         return self._kind(f"delay margin {self.margin:.15g}")
 
     def _bracket(self) -> list[tuple[str, str]]:
-        return self._other_side("upper bound", self.upper_bound)
+        rows = self._other_side("upper bound", self.upper_bound)
+        if self and self.history_bound is not None:
+            rows.append(("region", "for a larger one, ask for the region of attraction at your own delay"))
+        return rows
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -36,11 +36,21 @@ def note(text: str) -> None:
     print(f"sosdelay: {text}", file=sys.stderr)
 
 
+def _way_to_the_fallback(result: sd.Result) -> str:
+    if not (weaker := result.fallback) or weaker.certificate is None:
+        return ""
+    flags = ["--radius auto"] if weaker.history_bound is not None else []
+    if weaker.certificate.claim.gain is None and weaker.certificate.system.outputs:
+        if isinstance(result, sd.GainResult):
+            return "; to save the weaker claim, run certify with " + " ".join([*flags, "--no-finite-gain"])
+        flags.append("--no-finite-gain")
+    return "; to save the weaker claim, add " + " ".join(flags)
+
+
 def save(result: sd.Result, path: Path) -> None:
     """Each window after the first gets a file of its own, numbered from 2."""
     if result.certificate is None:
-        hint = "; ask for the weaker claim to save that" if result.fallback else ""
-        note(f"there is no certificate, so {path} was not written{hint}")
+        note(f"there is no certificate, so {path} was not written{_way_to_the_fallback(result)}")
         return
     result.certificate.save(path)
     for number, certificate in enumerate(getattr(result, "certificates", ())[1:], 2):

@@ -64,6 +64,12 @@ class Applied(sp.Function):
         text = rf"{head}_{{{latex_text(subscript)}}}\left({printer._print(self.args[1])}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 
+    def diff(self, *symbols: object, **assumptions: bool) -> sp.Expr:
+        """By time, it stays a derivative. sympy would make it zero, and silently drop a neutral term."""
+        if any(str(symbol) in ("t", "time") and symbol not in self.free_symbols for symbol in symbols):
+            return sp.Derivative(self, *symbols)
+        return super().diff(*symbols, **assumptions)
+
     def _eval_evalf(self, prec: int) -> None:
         return None
 

@@ -9,7 +9,6 @@ import sympy as sp
 
 from sosdelay.model.operators import Delay, Grid, Hold, NormBounded, Range, Sector, Unknown
 from sosdelay.poly import Bound, Number
-from sosdelay.proof.neutral import Feedback
 from sosdelay.proof.operators import Uncertainty
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine, Parameter
@@ -31,7 +30,7 @@ class Handles:
         return Handles(
             {
                 name: self.symbols.get(name, sp.Symbol(name))
-                for name in (*plant.states, *plant.inputs, *plant.parameters, *Feedback(plant).neutral)
+                for name in (*plant.states, *plant.inputs, *plant.parameters, *plant.neutral)
             },
             {d.name: self.delays.get(d.name) or _delay(d) for d in plant.delays},
             {u.name: self.unknowns.get(u.name) or _unknown(u) for u in plant.uncertainties},

@@ -8,7 +8,6 @@ from sosdelay.errors import ModelError
 from sosdelay.model.handles import Handles
 from sosdelay.model.operators import Grid, Range
 from sosdelay.model.reading import Reader
-from sosdelay.model.signals import without_loops
 from sosdelay.poly import Q, positive
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.wellposed import checked
@@ -99,9 +98,7 @@ def parse(
     if clashes := {symbol.name for symbol in symbols} & {v.name for v in definitions}:
         raise ModelError(f"two variables are named {min(clashes)}; rename the signal")
     symbols += definitions
-    reader = Reader(
-        symbols, {rho.name: value._exact() for rho, value in ranges.items()}, without_loops(definitions)
-    )
+    reader = Reader(symbols, {rho.name: value._exact() for rho, value in ranges.items()}, definitions)
     derivatives, denominator = reader.clear([reader.read(f, f"the derivative of {x}") for x, f in equations])
     measured, output_denominator = reader.clear([reader.read(e, "an output") for e in entries(outputs)])
     algebraic = reader.algebraic()

@@ -10,7 +10,7 @@ from sosdelay.errors import ModelError
 from sosdelay.model.applied import Applied
 from sosdelay.model.operators import Delay, Hold, Kernel, Sector, Unknown
 from sosdelay.model.piecewise import clamped
-from sosdelay.model.signals import Definitions, neutral_signals
+from sosdelay.model.signals import Definitions, neutral_signals, without_loops
 from sosdelay.model.terms import ELEMENTARY, IN_OTHER_TERMS, complaint
 from sosdelay.poly import ONE, Names, Poly, Q, total
 from sosdelay.poly.interval import Undefined
@@ -46,7 +46,7 @@ class Reader:
     def __init__(
         self, symbols: Sequence[sp.Symbol], parameters: dict[str, Parameter], definitions: Definitions
     ) -> None:
-        self.definitions, self.neutral = definitions, neutral_signals(definitions)
+        self.definitions, self.neutral = without_loops(definitions), neutral_signals(definitions)
         self.symbols = set(symbols)
         self.parameters = parameters
         self.names = Names(symbol.name for symbol in symbols)
@@ -66,12 +66,10 @@ class Reader:
 
     def algebraic(self) -> tuple[AlgebraicSignal, ...]:
         """The neutral signals, and those that reading has brought in."""
-        named = [
-            AlgebraicSignal(
-                v.name, self._read(self.definitions[v], _Place(f"the signal {v}", is_argument=True))
-            )
-            for v in self.neutral
-        ]
+        named = []
+        for v in self.neutral:
+            argument = self._read(self.definitions[v], _Place(f"the signal {v}", is_argument=True))
+            named.append(AlgebraicSignal(v.name, argument, own_history=True))
         return (*named, *self.signals.values())
 
     def _read(self, expr: sp.Expr, place: _Place) -> Poly:

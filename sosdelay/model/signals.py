@@ -14,11 +14,20 @@ from sosdelay.symbolic import rational
 Definitions = Mapping[sp.Symbol, sp.Expr]
 
 
+def _is_delayed(expr: sp.Expr) -> bool:
+    return isinstance(expr, Applied) and not isinstance(expr.args[0].operator, Unknown)
+
+
 def _present(expr: sp.Expr) -> set[sp.Symbol]:
     """The symbols whose present value the expression reads."""
-    if isinstance(expr, Applied) and not isinstance(expr.args[0].operator, Unknown):
+    if _is_delayed(expr):
         return set()
     return {expr} if expr.is_Symbol else set().union(*map(_present, expr.args))
+
+
+def _past(expr: sp.Expr) -> set[sp.Symbol]:
+    """The symbols that the expression reads through a delay or an integral."""
+    return set().union(*(node.free_symbols for node in expr.atoms(Applied) if _is_delayed(node)))
 
 
 def _loops(reads: Mapping[sp.Symbol, set[sp.Symbol]]) -> list[list[sp.Symbol]]:
@@ -60,6 +69,10 @@ def without_loops(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
 
 
 def neutral_signals(definitions: Definitions) -> list[sp.Symbol]:
-    """The signals that depend on their own past, once algebraic loops are solved. Others are shorthand."""
-    looped = {v for group in _loops({v: expr.free_symbols for v, expr in definitions.items()}) for v in group}
+    """The signals in a loop that passes through a delay. Others are shorthand.
+
+    This must be read off the user's own definitions: solving or substituting takes signals out of a loop.
+    """
+    groups = _loops({v: expr.free_symbols for v, expr in definitions.items()})
+    looped = {v for group in groups if any(_past(definitions[u]) & set(group) for u in group) for v in group}
     return [v for v in definitions if v in looped]

@@ -59,7 +59,9 @@ def linear(
         E, past = matrix(neutral, "neutral", n, n), [Echo(name, delay) for name in _names("v", n)]
         dynamics = tuple(f + row for f, row in zip(dynamics, _rows([E], [echo.name for echo in past])))
         speeds = tuple(
-            AlgebraicSignal(e.source, f) for e, f, column in zip(past, dynamics, E.T) if any(column)
+            AlgebraicSignal(e.source, f, own_history=True)
+            for e, f, column in zip(past, dynamics, E.T)
+            if any(column)
         )
         echoes += tuple(past)
     outputs = _rows([C, D], [*x, *d])

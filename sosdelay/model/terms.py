@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from sosdelay.model.applied import Applied
 from sosdelay.proof.functions import Elementary
 
 _NAMES = {
@@ -64,6 +65,11 @@ def complaint(node: sp.Expr) -> str:
         )
     if isinstance(node, sp.im):
         return "takes a signal to be complex; make the symbols with real=True"
+    if isinstance(node, sp.Derivative) and node.has(Applied):
+        return (
+            "is a delayed derivative; make the derivative a signal, so that x' = -x + 0.3 x'(t - tau) is "
+            "System({x: v}, signals={v: -x + 0.3 * delayed(v)})"
+        )
     if isinstance(node, sp.Derivative):
         return "is a derivative; make the derivative a state of its own, as in {x: v, v: -x}"
     if isinstance(node, AppliedUndef):

@@ -66,13 +66,13 @@ class Cell:
 
 def extent(plant: Plant, form: Poly, radius: Bound) -> Bound:
     """A bound on a linear form while the state, now and in the past, is within ``radius``."""
-    bound = None if radius is None else _linear_bound(plant, Poly.of(radius), form)
+    bound = None if radius is None else _linear_bound(plant, Feedback(plant), Poly.of(radius), form)
     return None if bound is None else bound.constant
 
 
-def _linear_bound(plant: Plant, radius: Poly, form: Poly) -> Poly | None:
+def _linear_bound(plant: Plant, feedback: Feedback, radius: Poly, form: Poly) -> Poly | None:
     """The states of one moment are bounded together, and each other variable by itself."""
-    of = partial(_linear_bound, plant, radius)
+    of = partial(_linear_bound, plant, feedback, radius)
     moments: dict[str, dict[Monomial, Q]] = defaultdict(dict)
     echoes, parts = {echo.name: echo for echo in plant.echoes}, []
     for monomial, c in form.terms.items():
@@ -87,11 +87,7 @@ def _linear_bound(plant: Plant, radius: Poly, form: Poly) -> Poly | None:
             moments[moment][name,] = c
             continue
         is_signal = any(name == signal.name for signal in plant.algebraic)
-        size = (
-            Feedback(plant).bound(name, radius, of, plant.norm)
-            if is_signal
-            else plant.operators[name].bound(of)
-        )
+        size = feedback.bound(name, radius, of, plant.norm) if is_signal else plant.operators[name].bound(of)
         if size is None:
             return None
         parts.append(size * abs(c))

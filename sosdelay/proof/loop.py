@@ -57,7 +57,7 @@ class Loop:
         self.plant = plant.mapped(lambda poly: poly.substitute(renaming))
         self._integrands = {name: poly.substitute(renaming) for name, poly in self._integrands.items()}
         self._feedback = Feedback(plant)
-        self.neutral = {s.name: s.argument for s in self.plant.algebraic if s.name in self._feedback.neutral}
+        self.neutral = {s.name: s.argument for s in self.plant.algebraic if s.name in plant.neutral}
         """What each neutral signal equals from time zero on. It stays a variable, as its history need not."""
         self.channels = [self._channel(delay, forms) for delay, forms in self._forms.items() if forms]
 

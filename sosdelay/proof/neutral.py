@@ -39,11 +39,10 @@ class Feedback:
             self.drives.append(Poly(drive))
             if fed := plant.upstream(self.drives[-1].variables) & position.keys():
                 raise ModelError(
-                    f"{signal.name} depends on {min(fed)} other than linearly through a delay, with rational "
-                    "coefficients; put a state between them"
+                    f"{signal.name} depends on {min(fed)} other than linearly through a delay. A delayed "
+                    "signal needs a rational coefficient that contains no state; otherwise make it a state "
+                    "with a fast lag, which approximates the model"
                 )
-        self.neutral = [s.name for s in plant.algebraic if s.name in plant.upstream(s.reads)]
-        """The signals that depend on their own past, and so have a history of their own."""
 
     @cached_property
     def _inverse(self) -> list[list[Q]] | None:
@@ -61,7 +60,7 @@ class Feedback:
     @property
     def rough(self) -> list[str]:
         """The signals that a bounded state is not known to keep bounded."""
-        return self.neutral if self._inverse is None else []
+        return self._plant.neutral if self._inverse is None else []
 
     def bound(self, name: str, radius: Poly, of: Bounder, norm: Callable[[Poly], Q]) -> Poly | None:
         """A bound b on a signal, where ``of`` bounds its drive and each neutral history is within ``radius``.
@@ -76,6 +75,6 @@ class Feedback:
             if weight:
                 if (size := of(drive)) is None:
                     return None
-                shortfall = max(1 - norm(drive), Q(0)) if other in self.neutral else Q(0)
+                shortfall = max(1 - norm(drive), Q(0)) if other in self._plant.neutral else Q(0)
                 parts.append((size + radius * shortfall) * weight)
         return total(parts)

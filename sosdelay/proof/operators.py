@@ -93,6 +93,8 @@ class AlgebraicSignal(Operator):
     argument: Poly
     rest: Q = field(default_factory=Q)
     """Its value at the equilibrium."""
+    own_history: bool = False
+    """Whether its history is free even if it does not depend on its own past."""
 
     @property
     def reads(self) -> set[str]:
@@ -105,7 +107,7 @@ class AlgebraicSignal(Operator):
         return None  # Signals can feed each other, so `Feedback` bounds them all together.
 
     def saved(self) -> Mapping[str, object]:
-        return dict(vars(self))
+        return {key: value for key, value in vars(self).items() if value is not False}
 
 
 @dataclass(frozen=True)

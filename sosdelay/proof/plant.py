@@ -158,10 +158,15 @@ class Plant:
             moved,
             outputs=tuple(output - output.part(0, self.signals) for output in moved.outputs),
             algebraic=tuple(
-                AlgebraicSignal(each.name, each.argument - each.rest) for each in moved.algebraic
+                replace(each, argument=each.argument - each.rest, rest=Q(0)) for each in moved.algebraic
             ),
             equilibrium=(Q(0),) * len(self.states),
         )
+
+    @cached_property
+    def neutral(self) -> list[str]:
+        """The signals that have a history of their own, as all do that depend on their own past."""
+        return [s.name for s in self.algebraic if s.own_history or s.name in self.upstream(s.reads)]
 
     @cached_property
     def is_linear(self) -> bool:

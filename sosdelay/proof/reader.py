@@ -219,8 +219,9 @@ def _function(node: _Node) -> Function:
 
 
 def _signal(node: _Node) -> AlgebraicSignal:
-    node.only("name", "argument", "rest")
-    return AlgebraicSignal(node["name"].text(), node["argument"].poly(), node["rest"].number())
+    node.only("name", "argument", "rest", "own_history")
+    own_history = bool(node.optional("own_history", _Node.flag))
+    return AlgebraicSignal(node["name"].text(), node["argument"].poly(), node["rest"].number(), own_history)
 
 
 def _integral(delays: Sequence[DelayLine], node: _Node) -> WindowIntegral:

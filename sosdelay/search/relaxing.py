@@ -103,7 +103,9 @@ class Relaxer:
 
 def _no_sector(term: str, radius: Bound) -> str:
     if radius is None:
-        return f"{term} is not defined everywhere, or no bound on its slope was found on the whole line"
+        return (
+            f"no bound on the slope of {term} was found on the whole line, or it is not defined on all of it"
+        )
     if radius == VANISHING:
         return f"{term} is not defined on all sides of the equilibrium, or is infinitely steep there"
     return f"{term} is not defined, or has no bounded slope, within the radius {float(radius):.6g}"

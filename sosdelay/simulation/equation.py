@@ -12,7 +12,6 @@ import numpy as np
 from sosdelay.model.evaluate import in_floats
 from sosdelay.poly import ONE, Poly
 from sosdelay.proof.functions import Elementary
-from sosdelay.proof.neutral import Feedback
 from sosdelay.proof.operators import AlgebraicSignal, Uncertainty, WindowIntegral
 from sosdelay.proof.plant import Plant
 from sosdelay.proof.timing import DelayLine
@@ -45,7 +44,7 @@ class Memory(Protocol):
 
 def columns_of(plant: Plant) -> list[str]:
     """The variables that have a history of their own: the states, then the neutral signals."""
-    return [*plant.states, *Feedback(plant).neutral]
+    return [*plant.states, *plant.neutral]
 
 
 class Equation:
