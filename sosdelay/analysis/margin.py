@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Unpack
 
 from sosdelay.analysis.options import FixedDelays, Options, tolerance
@@ -24,7 +25,8 @@ from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import methods
 from sosdelay.search.task import longest
 
-Claims = list[tuple[Box, list[Found]]]
+Candidate = tuple[Box, list[Found]]
+Claims = list[Candidate]
 
 
 def delay_margin(
@@ -92,10 +94,11 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
             claims = _independence(prover)
         if not claims and free:
             frontier.run()
-    claims = claims or [(task.box(Q(0), delay), founds) for delay, founds in frontier.claims()]
+    reached = chain(claims, ((task.box(Q(0), delay), founds) for delay, founds in frontier.claims()))
     if task.is_auto:
-        claims = _widened(question, claims, frontier, cap)
-    verdict = _first_accepted(question, claims)
+        verdict = _first_accepted(question, _widened(question, next(reached, None), frontier, cap))
+    else:
+        verdict = _first_accepted(question, reached)
     result = question.result(MarginResult, verdict)
     if verdict.record:
         delays = {name: ends for name, ends in verdict.record.claim.delays.items() if name not in task.fixed}
@@ -106,11 +109,9 @@ def _margin(question: Question, tol: float, guess: Q, cap: Q | None) -> MarginRe
     return tightened_margin(question, other_side(result), cap)
 
 
-def _widened(question: Question, claims: Claims, frontier: Frontier, cap: Q | None) -> Claims:
-    """From claims about the linearisation to one that holds in a ball."""
-    box, in_the_limit = (
-        claims[0] if claims else (question.task.box(Q(0), short(question.evidence.time_scale / 100)), [])
-    )
+def _widened(question: Question, claim: Candidate | None, frontier: Frontier, cap: Q | None) -> Claims:
+    """From a claim about the linearisation to one that holds in a ball."""
+    box, in_the_limit = claim or (question.task.box(Q(0), short(question.evidence.time_scale / 100)), [])
     if frontier.progress and frontier.reached != cap:
         box = question.task.box(Q(0), round_down(KEPT_MARGIN * frontier.reached, 4))
     widening = Widening(question.prover, [box])
@@ -127,13 +128,12 @@ def _independence(prover: Prover) -> Claims:
     return []
 
 
-def _first_accepted(question: Question, claims: Claims) -> Verdict:
-    if not claims:
-        return question.nothing_found(question.task.box(Q(0), Q(0)))
+def _first_accepted(question: Question, claims: Iterable[Candidate]) -> Verdict:
+    verdict = None
     for box, founds in claims:
         if verdict := conclude(question.prover, box, founds):
             break
-    return verdict
+    return question.nothing_found(question.task.box(Q(0), Q(0))) if verdict is None else verdict
 
 
 def _bounds(bounds: Sequence[Number] | None) -> tuple[Q, Q | None]:

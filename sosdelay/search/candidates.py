@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
+from sosdelay.proof.constraints.energy import Pi4Rule
+from sosdelay.proof.constraints.jensen import JensenRule
 from sosdelay.proof.record import Box
 from sosdelay.search import size
 from sosdelay.search.aligned import Aligned
 from sosdelay.search.bandwidth import needed_order
+from sosdelay.search.cascade import Cascade
 from sosdelay.search.cells import splittable
 from sosdelay.search.ladder import Needs, ladder
 from sosdelay.search.method import Method
@@ -20,30 +23,29 @@ from sosdelay.search.sectors import VANISHING
 from sosdelay.search.surrogate import Surrogate
 from sosdelay.search.task import Ball, longest
 from sosdelay.search.terms import Enclosing
-from sosdelay.search.truncated import Truncated
+from sosdelay.search.truncated import FEWEST_STATES, Truncated
 from sosdelay.sos.problem import Layout
 
 Family = list[Method]
 """Each method is richer than the last."""
 
 _FEW_STATES = 3  # Up to here every storage function is dense.
+_FEW_SIGNALS = 3  # Up to here the delayed signals always share their weights.
 _DENSE_BLOCK = 30  # Above this a thinner storage function is tried first.
 _THINNER = 0.7  # A thin layout can lose solutions, so it must cut the largest block to this share.
+_NETWORK = 0.4  # Signal by signal there are many blocks, so the largest must fall to this share.
 _COSTLIER = 1.5  # A family whose first block is this much above the smallest one goes last.
-_LOSSLESS = (Modal, Truncated)  # These shrink a program without losing solutions, so they need no thinning.
+_LOSSLESS = (Modal, Cascade, Truncated)  # These lose no solutions as they shrink, so they need no thinning.
 _FEW_CORNERS = 4  # A parameter doubles the blocks, and a constant one costs twice that again.
 _CUTS = (6, 12)  # How often in a row a cell of the parameters may be halved, on two rungs.
 
 
 def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable[Method]]:
     """Each is worked out when it is asked for, since even the outline of a rich method takes time."""
-    families = [
-        family
-        for enclosing in _enclosings(prover, ball)
-        for family in _families(prover, enclosing, box, ball)
-    ]
-    if ball is None:
-        families = _with_surrogates(prover, families)
+    families = []
+    for enclosing in _enclosings(prover, ball):
+        own = _families(prover, enclosing, box, ball)
+        families += own if ball else _with_surrogates(prover, enclosing, own)
     if len(prover.task.plant.states) <= _FEW_STATES:
         yield from families
         return
@@ -52,20 +54,31 @@ def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable
     def block(method: Method) -> int:
         return size.largest_block(prover.outline(method, box), method)
 
+    def is_thinner(thin: Method, method: Method) -> bool:
+        return block(method) > _DENSE_BLOCK and block(thin) < _THINNER * block(method)
+
     were_thinned: set[Method] = set()
 
     def thinned(method: Method) -> Method:
         prover.journal.clock.check()
         if method.surrogate in _LOSSLESS:
             return method
-        dense = block(method)
+        best = method
         # A region's multipliers fill a separable layout in again, and so does a quadratic storage function.
         may_separate = method.degree > 2 and not ball
         for layout in [Layout.SPARSE, Layout.SEPARABLE] if may_separate else [Layout.SPARSE]:
-            if dense > _DENSE_BLOCK and block(thin := replace(method, layout=layout)) < _THINNER * dense:
-                were_thinned.add(method)
-                return thin
-        return method
+            if is_thinner(thin := replace(method, layout=layout), method):
+                best = thin
+                break
+        if _may_decentralise(prover, method):
+            thin = replace(method, layout=Layout.SPARSE, is_decentralised=True)
+            if is_thinner(thin, method) and block(thin) < min(
+                _NETWORK * block(method), _THINNER * block(best)
+            ):
+                best = thin
+        if best != method:
+            were_thinned.add(method)
+        return best
 
     # A low degree that cannot be thinned may cost more than a higher one that can.
     affordable = max(_COSTLIER * min(block(thinned(family[0])) for family in families), _DENSE_BLOCK)
@@ -76,6 +89,17 @@ def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable
     for family in sorted(families, key=is_costly):
         yield map(thinned, family)
     yield from (family for family in families if were_thinned.intersection(family))
+
+
+def _may_decentralise(prover: Prover, method: Method) -> bool:
+    """Whether the program is an LMI for a network, in which only the weights would join distant signals."""
+    loop, rules = prover.relaxer.shape(method.enclosing), dict(method.multipliers)
+    if method.degree > 2 or method.surrogate or not loop.source.is_linear:
+        return False
+    # Legendre means on a varying delay come with full matrices of further unknowns.
+    varying = (rules[c.delay.name] for c in loop.channels if not c.delay.is_constant)
+    has_more_unknowns = any(not isinstance(rule, JensenRule | Pi4Rule) for each in varying for rule in each)
+    return sum(len(channel.u) for channel in loop.channels) > _FEW_SIGNALS and not has_more_unknowns
 
 
 def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
@@ -91,7 +115,10 @@ def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
         enclosings = [Enclosing.PRODUCTS, Enclosing.FUNCTIONS]
     parameters = task.plant.parameters.values()
     is_crowded = 2 ** (len(parameters) + len(splittable(task.plant))) > _FEW_CORNERS
-    if is_crowded and (ball or is_linear) and not (task.given or any(each.is_grid for each in parameters)):
+    # With its parameters in sectors, a large plant can have a reduced model.
+    is_large = parameters and not ball and len(task.plant.states) >= FEWEST_STATES
+    may_enclose = (ball or is_linear) and not (task.given or any(each.is_grid for each in parameters))
+    if may_enclose and (is_crowded or is_large):
         enclosings.insert(0, Enclosing.PARAMETERS)
     return enclosings
 
@@ -117,17 +144,19 @@ def _families(prover: Prover, enclosing: Enclosing, box: Box, ball: Ball | None)
     return families
 
 
-def _with_surrogates(prover: Prover, families: Sequence[Family]) -> list[Family]:
+def _with_surrogates(prover: Prover, enclosing: Enclosing, families: Sequence[Family]) -> list[Family]:
     """The families on the first surrogate that the plant has, as well as on the plant itself."""
-    relaxed = prover.relaxer.relaxed(Enclosing.FUNCTIONS, None)
-    kinds: tuple[type[Surrogate], ...] = (Modal, Truncated, Aligned)
+    relaxed = prover.relaxer.relaxed(enclosing, None)
+    kinds: tuple[type[Surrogate], ...] = (Modal, Cascade, Truncated, Aligned)
+    if enclosing is Enclosing.PARAMETERS:
+        kinds = (Truncated,)
     kind = next((kind for kind in kinds if prover.surrogate(kind, relaxed)), None)
     if kind is None or relaxed is None:
         return list(families)
 
     def suits(method: Method) -> bool:
         rules = (rule for _, rules in method.multipliers for rule in rules)
-        if method.enclosing is not Enclosing.FUNCTIONS or not all(map(kind.admits, rules)):
+        if not all(map(kind.admits, rules)):
             return False
         return kind is Aligned or method.degree == 2
 

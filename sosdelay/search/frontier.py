@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from itertools import product, takewhile
 
@@ -14,13 +14,13 @@ from sosdelay.search.covering import divisible
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Found, Prover
 from sosdelay.search.strategy import is_convergent, methods
-from sosdelay.sos.problem import Layout
 
 _MAX_TRIALS = 60  # For one method. Plain bisection needs 30 at the finest tolerance.
 _DOUBLINGS = 10  # With no witness, delays past 2**10 time scales are not tried.
 _GUESSED_GAP = 0.1  # With no witness, this share of the margin is taken to be still to gain.
 _FIRST_STEP = 1.02  # With no witness, a new method must first add this much to the margin.
 _RETREATS = (2, 4, 16, 64)  # While nothing is proved, a failed delay is divided by each of these in turn.
+_STEPS_BACK = (Q(99, 100), Q(9, 10), Q(1, 2))  # Shares of the way to a delay that was not proved.
 _FEW_STATES = 10  # With more, the bound on histories for each piece costs more than narrow pieces gain.
 _COARSE_SHARE = 0.03  # While a richer method may follow, bisection stops at this share of the gap.
 
@@ -77,12 +77,13 @@ class Frontier:
             if not self.progress and prover.is_hopeless(self._span(self.anchor, self.anchor), tried):
                 break
             before = len(self.progress)
-            converges = is_convergent(prover) and method.layout is Layout.DENSE
+            converges = is_convergent(prover) and method.can_converge
             if converges and self.target and not prover.attempt(method, self._span(first, first)):
                 # A higher order will hold at the target, and is cheaper to find than this one's limit.
                 best = (method, [(first, first)])
-                if not self.progress:
-                    self._try(method, self._near((self.anchor + first) / 2), best[1])
+                for share in _STEPS_BACK[1:]:
+                    if not self.progress:
+                        self._try(method, self._near(self.anchor + share * (first - self.anchor)), best[1])
                 continue
             failures = self._open(method, first)
             self._bisect(method, failures, coarse=True)
@@ -208,6 +209,19 @@ class Frontier:
         self.progress.append((delay, pieces))
         self.prover.journal.keep_back(sum(found.seconds_to_conclude for found in pieces))
 
-    def claims(self) -> list[tuple[Q, list[Found]]]:
-        """Each delay that was reached with all its pieces, furthest first."""
-        return self.progress[::-1]
+    def claims(self) -> Iterator[tuple[Q, list[Found]]]:
+        """Each delay that was reached with all its pieces, furthest first.
+
+        The next is asked for if the checker rejects one. A slightly nearer delay leaves more room to round,
+        so where none was reached, it is tried then.
+        """
+        earlier = self.progress[:]
+        for share in _STEPS_BACK if earlier else ():
+            delay = self._near(self.anchor + share * (self.reached - self.anchor))
+            while earlier and abs(earlier[-1][0] - self.anchor) >= abs(delay - self.anchor):
+                yield earlier.pop()
+            if self.prover.journal.is_overdue:
+                break
+            if founds := over_cells(self.prover, self._pieces[-1].method, self._span(self.anchor, delay)):
+                yield delay, founds
+        yield from reversed(earlier)

@@ -13,6 +13,7 @@ from sosdelay.poly.numbers import short
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.constraints.energy import Pi1Rule
 from sosdelay.proof.constraints.jensen import JensenRule
+from sosdelay.proof.constraints.legendre import LegendreRule
 from sosdelay.proof.constraints.monotone import PopovRule, ZamesFalbRule
 from sosdelay.proof.constraints.paper import Pi3Rule
 from sosdelay.proof.constraints.scaled import ScaledRule
@@ -121,6 +122,22 @@ def _without_corners(loop: Loop, channel: Channel, regional: bool) -> tuple[Rule
         return Pi1Rule(), Pi3Rule()
     are_states = all(signal.variables <= set(loop.plant.states) for signal in channel.v)
     return (JensenRule(),) if are_states and not loop.plant.denominator.variables else ()
+
+
+def coarsened(loop: Loop, method: Method) -> Method:
+    """The method with the fewest filter states.
+
+    Jensen's inequality needs none. It is kept for linear plants, as it asks more of other plants' histories.
+    """
+    multipliers = dict(method.multipliers)
+    for channel in loop.channels:
+        window, *others = multipliers[channel.delay.name] or (None,)
+        if isinstance(window, LegendreRule) and not channel.integrals:
+            jensen = _without_corners(loop, channel, regional=True) if loop.plant.is_linear else ()
+            if method.surrogate and not all(map(method.surrogate.admits, jensen)):
+                jensen = ()
+            multipliers[channel.delay.name] = (*(jensen or [replace(window, order=1)]), *others)
+    return replace(method, multipliers=tuple(multipliers.items()), is_opening=True)
 
 
 def tuned_rules(given: Mapping[str, Sequence[Multiplier]], time_scale: float) -> dict[str, tuple[Rule, ...]]:

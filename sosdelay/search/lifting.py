@@ -48,10 +48,14 @@ class Lifting:
 
     def piece(self, old: Sequence[str], change: np.ndarray, extra: np.ndarray | None = None) -> Piece:
         """With ``old = change @ states`` in the storage function, and ``K x' extra x`` added to it."""
-        piece, extended = self._piece, self.extended
-        storage = _congruent(piece.storage, old, change, extended.states)
+        storage = _congruent(self._piece.storage, old, change, self.extended.states)
         if extra is not None:
-            storage += Poly.variable(_K) * _form_of(extra, extended.plant.states)
+            storage += Poly.variable(_K) * _form_of(extra, self.extended.plant.states)
+        return self.completed(storage)
+
+    def completed(self, storage: Poly) -> Piece:
+        """The piece with this storage function, in the plant's own states, and with its Gram matrices."""
+        piece, extended = self._piece, self.extended
         middles = midpoints(extended.plant.constants)
         forms = {
             case.name: case.poly.substitute(middles)

@@ -11,6 +11,7 @@ from sosdelay.poly import ONE, Monomial, Poly, monomials
 from sosdelay.proof.constraints.base import Rule
 from sosdelay.proof.field import Field
 from sosdelay.proof.loop import Loop
+from sosdelay.search.coupling import coupled, independent_groups, near_the_ports
 from sosdelay.search.surrogate import Surrogate
 from sosdelay.search.terms import Enclosing
 from sosdelay.sos.problem import Layout
@@ -28,6 +29,8 @@ class Method:
     """In the parameters whose rate is bounded."""
     layout: Layout = Layout.DENSE
     """A sparse storage function follows the coupling graph. A separable one is quadratic but for powers."""
+    is_decentralised: bool = False
+    """Whether each delayed signal has weights, and a part of the sparse storage function, of its own."""
     enclosing: Enclosing = Enclosing.FUNCTIONS
     slope_rules: tuple[Rule, ...] = ()
     """For each enclosed term that is a fixed function of one signal."""
@@ -37,6 +40,13 @@ class Method:
     """How often in a row the ranges of the constant parameters may be halved."""
     is_too_coarse: bool = field(default=False, compare=False)
     """Whether its order is well below what the bandwidth calls for, so that its failure says little."""
+    is_opening: bool = field(default=False, compare=False)
+    """Whether it only secures a first proof, before a slow method."""
+
+    @property
+    def can_converge(self) -> bool:
+        """Whether its family grows exact with the order, for an LTI plant with one constant delay."""
+        return self.layout is Layout.DENSE and not self.is_opening
 
     @property
     def is_decoupled(self) -> bool:
@@ -54,7 +64,7 @@ class Method:
         if self.mean_degree > 2:
             parts.append("also in the means")
         if self.layout is not Layout.DENSE:
-            parts.append(self.layout)
+            parts.append("signal by signal" if self.is_decentralised else self.layout)
         if self.parameter_degree > 1:
             parts.append(f"degree {self.parameter_degree} in the parameters")
         if self.enclosing is not Enclosing.FUNCTIONS:
@@ -112,7 +122,7 @@ def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
     if method.is_decoupled:
         high = low = independent_groups(extended)
     elif method.layout is Layout.SPARSE:
-        high, low = _coupled(extended), list(_near_the_ports(extended))
+        high, low = coupled(extended), list(near_the_ports(extended, method.is_decentralised))
     elif method.layout is Layout.SEPARABLE:
         high = [{state} for state in states]
     found = {monomial for group in low for monomial in monomials(group, 2, 2)}
@@ -120,55 +130,3 @@ def _state_monomials(extended: Field, method: Method) -> list[Monomial]:
         found.update(monomials(group, 2, min(method.mean_degree, method.degree)))
         found.update(monomials(group - means, 2, method.degree))
     return sorted(found, key=lambda monomial: (len(monomial), monomial))
-
-
-def _reads(extended: Field) -> dict[str, set[str]]:
-    """For each state, itself and the states that its derivative contains, directly or through an operator."""
-    loop = extended.loop
-    through = {
-        name: form.substitute(loop.neutral).variables
-        for channel in loop.channels
-        for name, form in channel.coordinates.items()
-    }
-    through |= {u.name: u.argument.variables for u in extended.plant.uncertainties}
-    flow = dict(zip(extended.plant.states, extended.plant.dynamics)) | extended.filters
-    return {
-        state: {state, *(source for name in f.variables for source in through.get(name, [name]))}
-        & flow.keys()
-        for state, f in flow.items()
-    }
-
-
-def _coupled(extended: Field) -> list[set[str]]:
-    """Each state by itself, and each pair in which one drives the other."""
-    return [{state, other} for state, others in _reads(extended).items() for other in others]
-
-
-def independent_groups(extended: Field) -> list[set[str]]:
-    """The groups of states that drive each other, directly or through others."""
-    groups: list[set[str]] = []
-    for linked in _reads(extended).values():
-        joined = linked.union(*(group for group in groups if group & linked))
-        groups = [*(group for group in groups if not group & linked), joined]
-    return groups
-
-
-def _near_the_ports(extended: Field) -> Iterator[set[str]]:
-    """The filters of each delay, with the states that are one step from it. The margin is decided there."""
-    reads = _reads(extended)
-    for channel in extended.loop.channels:
-        own = f"{channel.delay.name}."
-        filters = {s for label, c in extended.constraints.items() if label.startswith(own) for s in c.states}
-        driven = {
-            state
-            for state, f in zip(extended.plant.states, extended.plant.dynamics)
-            if f.variables & channel.coordinates.keys()
-        }
-        core = driven.union(*(reads[name] for name in filters))
-        yield core.union(*(reads[name] for name in core))
-
-
-def largest_neighbourhood(extended: Field) -> int:
-    """The most plant states that one derivative contains, its own included."""
-    states = set(extended.plant.states)
-    return max(len(others & states) for others in _reads(extended).values())

@@ -15,31 +15,25 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from sosdelay.proof.constraints.base import Rule
-from sosdelay.proof.constraints.energy import Pi1Rule
-from sosdelay.proof.constraints.legendre import LegendreRule
-from sosdelay.proof.loop import Channel, Loop
+from sosdelay.proof.loop import Loop
 from sosdelay.proof.record import Piece
 from sosdelay.search.lifting import Lifting
 from sosdelay.search.matrices import (
-    is_time_invariant,
     linear_forms_of,
     matrix_of,
     rational,
     without_round_off,
 )
-from sosdelay.search.surrogate import Surrogate, restated
+from sosdelay.search.network import Network, delayed_names, is_a_network
+from sosdelay.search.surrogate import restated
 
-_FEWEST_SIGNALS = 3  # With fewer delayed signals the plant's own program is quick.
-_MOST_STATES = 150  # With its delayed signals and their means, a larger one would not fit a certificate.
 _ROUND_OFF = 1e-10  # Beside a matrix's largest entry.
 _WORST_CONDITION = 1e3  # Of the coordinates. Its square multiplies the round-off in a Gram matrix.
 _MIXING = 0.6180339887  # Any number that is unlikely to make two modes share an eigenvalue.
 
 
-class Modal(Surrogate):
+class Modal(Network):
     label = "mode by mode"
-    is_decoupled = True
 
     def __init__(self, original: Loop, modes: np.ndarray, labels: np.ndarray) -> None:
         """``modes`` has the new axes as columns, and ``labels`` says which block each belongs to."""
@@ -55,16 +49,16 @@ class Modal(Surrogate):
             owners = np.repeat(np.arange(len(bases)), [len(basis) for basis in bases])
             mix = self._mixes[channel.delay.name] = np.vstack(bases)
             columns.append(entering @ np.linalg.inv(mix) * (labels[:, None] == owners))
-            names += _delayed(channel)
+            names += delayed_names(channel)
             v = linear_forms_of(mix @ C @ modes * (owners[:, None] == labels), states)
-            channels.append(replace(channel, coordinates=dict(zip(_delayed(channel), v)), v=tuple(v)))
+            channels.append(replace(channel, coordinates=dict(zip(delayed_names(channel), v)), v=tuple(v)))
         dynamics = dict(zip(states, linear_forms_of(np.hstack(columns), names)))
         self.loop = restated(without_round_off(original), dynamics, {})
         self.loop.channels = channels
 
     @classmethod
     def of(cls, original: Loop) -> Self | None:
-        if not _is_a_network(without_round_off(original)):
+        if not is_a_network(without_round_off(original)):
             return None
         A, ports = _matrices(original)
         matrices = [M / abs(M).max() for M in (A, *(B @ C for B, C in ports)) if M.any()]
@@ -80,45 +74,24 @@ class Modal(Surrogate):
         except np.linalg.LinAlgError:  # Round-off has blurred the rank of a block's delayed matrix.
             return None
 
-    @staticmethod
-    def admits(rule: Rule) -> bool:
-        return type(rule) in (LegendreRule, Pi1Rule)
-
     def lifted(self, piece: Piece) -> Piece:
         weights = {}
         for name, rows in piece.weights.items():
-            mix = self._mix_of(name)
+            mix = self._mixes[self.delay_of(name)]
             matrix = mix.T @ np.array(rows, dtype=float) @ mix
             weights[name] = [list(map(rational, row)) for row in (matrix + matrix.T) / 2]
         lifting = Lifting(self._original, replace(piece, weights=weights), (self._inverse**2).sum(0))
-        # The means of a channel come one order after another, and mix as its signals do.
-        changes = [self._inverse]
-        for label, constraint in lifting.extended.constraints.items():
-            if constraint.states:
-                mix = self._mix_of(label)
-                changes += [mix] * (len(constraint.states) // len(mix))
-        return lifting.piece(lifting.extended.states, linalg.block_diag(*changes))
-
-    def _mix_of(self, label: str) -> np.ndarray:
-        return self._mixes[max((name for name in self._mixes if label.startswith(f"{name}.")), key=len)]
-
-
-def _is_a_network(loop: Loop) -> bool:
-    plant, widths = loop.plant, [len(channel.u) for channel in loop.channels]
-    if plant.inputs or plant.uncertainties or len(plant.states) > _MOST_STATES:
-        return False
-    return max(widths, default=0) >= _FEWEST_SIGNALS and is_time_invariant(loop)
-
-
-def _delayed(channel: Channel) -> list[str]:
-    """The variables that come out of a linear loop's delay, in the order of its multipliers' weights."""
-    return [min(signal.variables) for signal in channel.u]
+        mixes = (self._mixes[delay] for delay, _ in self.means(lifting.extended))
+        return lifting.piece(lifting.extended.states, linalg.block_diag(self._inverse, *mixes))
 
 
 def _matrices(loop: Loop) -> tuple[np.ndarray, Sequence[tuple[np.ndarray, np.ndarray]]]:
     """A, and for each delay the B and C of ``x' = A x + B u``, where u is ``C x`` delayed."""
     states, dynamics = loop.plant.states, loop.plant.dynamics
-    ports = [(matrix_of(loop, dynamics, _delayed(c)), matrix_of(loop, c.v, states)) for c in loop.channels]
+    ports = [
+        (matrix_of(loop, dynamics, delayed_names(channel)), matrix_of(loop, channel.v, states))
+        for channel in loop.channels
+    ]
     return matrix_of(loop, dynamics, states), ports
 
 

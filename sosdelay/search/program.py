@@ -50,6 +50,8 @@ class DissipationProgram:
         """How long it took to pose and compile."""
         self.problem, self.search, self.clock = Problem(layout, clock), Search(solver, clock), clock
         self.weights: dict[str, Matrix] = {}
+        self.diagonal: tuple[str, ...] = ()
+        """How the names of the weights that are to be diagonal begin."""
         self.degrees: dict[str, dict[str, int]] = {}
         self.obstacle = ""
         """Why it is infeasible, if the reduction shows that."""
@@ -58,7 +60,11 @@ class DissipationProgram:
         self._cases: dict[int, tuple[Case, list[str]]] = {}
 
     def psd(self, name: str, size: int) -> Matrix:
-        self.weights[name] = self.problem.psd(size)
+        if name.startswith(self.diagonal):
+            entries = [self.problem.psd(1)[0][0] for _ in range(size)]
+            self.weights[name] = [[entries[i] if i == j else ZERO for j in range(size)] for i in range(size)]
+        else:
+            self.weights[name] = self.problem.psd(size)
         return self.weights[name]
 
     def free(self, name: str, rows: int, columns: int) -> Matrix:

@@ -209,6 +209,8 @@ class Prover:
         self, method: Method, relaxed: Relaxed, loop: Loop, windows: Mapping[str, Window], ball: Ball | None
     ) -> DissipationProgram:
         program = DissipationProgram(relaxed, method.layout, self.task.solver, self.journal.clock)
+        if method.is_decentralised:
+            program.diagonal = tuple(f"{channel.delay.name}." for channel in loop.channels)
         extended = Field(loop, windows, method.rules(loop), program)
         program.storage = storage = program.problem.combination(storage_shapes(extended, method))
         program.require(extended, dissipativity(extended, storage, datum("radius") if ball else None))

@@ -15,6 +15,7 @@ from sosdelay.poly.numbers import middle_of
 from sosdelay.proof.plant import Plant
 
 _ROUND_OFF = 1e-13  # Of the largest entry, once rows and columns have been scaled to a largest entry of one.
+_TYPED_BITS = 40  # Numbers this short were typed or rounded, and their rank is the one that is meant.
 _FEW_STATES = 2  # So few cost little to delay.
 
 
@@ -39,6 +40,8 @@ def _beyond_low_rank(plant: Plant, delay: str) -> list[Poly]:
     if min(len(table), len(echoes)) <= _FEW_STATES:
         return found
     given = np.array(list(table.values()), dtype=object)
+    if all(entry.height_bits() <= _TYPED_BITS for entry in given.flat):
+        return found
     scaled = given.astype(float)
     for axis in (0, 1):
         scaled = scaled / np.maximum(abs(scaled).max(axis, keepdims=True), 1e-300)

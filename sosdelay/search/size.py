@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from sosdelay.poly import ZERO, Matrix
 from sosdelay.proof.field import Field
-from sosdelay.search.method import Method, independent_groups, largest_neighbourhood
+from sosdelay.search.coupling import independent_groups, largest_clique, largest_neighbourhood
+from sosdelay.search.method import Method
 from sosdelay.sos.problem import Layout
 
 # Seconds for one interior-point solve, fitted to Clarabel on one core. A block of n entries has an n by n
@@ -27,6 +28,8 @@ def largest_block(extended: Field, method: Method) -> int:
     """An estimate of the dissipation inequality's largest Gram block, after reduction."""
     if method.is_decoupled:
         return max(map(len, independent_groups(extended))) + len(extended.loop.channels)
+    if method.is_decentralised:
+        return largest_clique(extended)
     plant, signals = extended.plant, extended.loop.source.signals | extended.loop.taken
     signals -= extended.ranges.keys() | plant.constants.keys()
     nonlinear = [

@@ -11,16 +11,17 @@ from sosdelay.proof.reader import MAX_ROWS
 from sosdelay.proof.record import Box
 from sosdelay.search import size
 from sosdelay.search.candidates import candidates
+from sosdelay.search.ladder import coarsened
 from sosdelay.search.method import Method
 from sosdelay.search.prover import Prover, lifted_rows
 from sosdelay.search.task import Ball
 from sosdelay.sos.basis import MAX_BLOCK, too_large
-from sosdelay.sos.problem import Layout
 
 _STATES_PER_ALLOWANCE = 10  # A larger plant is allowed the same effort for each of its states.
 
 # Budgets, in the estimated seconds of one solve.
 _FIRST_PROOF_BUDGET = 20  # While nothing is proved, any answer is worth a wait.
+_SLOW_OPENING = 1  # A first method that takes longer gets a coarse one before it.
 _IMPROVING_BUDGET = 2  # Once something is, each of the ten or so solves of a bisection must be quick.
 _BUDGET_PER_GAP = 10  # A gap of 1 % pays for a tenth of a second.
 _CONVERGENT_BUDGET_PER_GAP = 200  # A family that is sure to close the gap needs one solve, not ten.
@@ -63,8 +64,20 @@ def methods(
             return None
         return size.effort(program.sizes, method) * (1 + _SOLVES_PER_CUT * method.cuts) / allowance
 
+    def opening(method: Method) -> Iterator[Method]:
+        """A coarse form of a slow first method, so that a limit on time or size still leaves a proof."""
+        if task.given or task.degree or (coarse := coarsened(prover.loop, method)) == method:
+            return
+        try:
+            if _rough_effort(prover, method, box, ball) < _SLOW_OPENING:
+                return
+        except TooLargeError:
+            pass
+        if (cost := effort(coarse, math.inf)) is not None and cost < math.inf:
+            yield coarse
+
     convergent = is_convergent(prover) and ball == task.ball
-    yield from _worthwhile(candidates(prover, box, ball), effort, gap, convergent)
+    yield from _worthwhile(candidates(prover, box, ball), opening, effort, gap, convergent)
     if refusals and not fitting:
         if task.given or task.degree:
             raise refusals[0]
@@ -91,6 +104,7 @@ def _rough_effort(prover: Prover, method: Method, box: Box, ball: Ball | None) -
 
 def _worthwhile(
     families: Iterable[Iterable[Method]],
+    opening: Callable[[Method], Iterable[Method]],
     effort: Callable[[Method, float], float | None],
     gap: Callable[[], float | None],
     convergent: bool,
@@ -102,10 +116,13 @@ def _worthwhile(
     the budget of its family, unless the family is ``convergent``: known to close the gap in the end.
     """
     tried: set[Method] = set()
-    proving_surrogate = None
+    proving_surrogate, has_opened = None, False
     for family in families:
         stalls = 0
         for method in family:
+            if not has_opened:
+                yield from opening(method)
+                proving_surrogate, has_opened = method.surrogate, True
             before = gap()
             if before is not None and before <= 0:
                 return
@@ -113,8 +130,11 @@ def _worthwhile(
                 break
             if before is not None and proving_surrogate is not method.surrogate:
                 break  # The same methods in other coordinates would only repeat the answer.
-            converges = convergent and method.layout is Layout.DENSE
-            budget = _budget(before, stalls, converges) if tried else math.inf
+            converges = convergent and method.can_converge
+            if tried:
+                budget = _budget(before, stalls, converges)
+            else:
+                budget = math.inf if before is None else _FIRST_PROOF_BUDGET
             if method in tried or (cost := effort(method, budget)) is None:
                 continue
             if cost > budget or cost == math.inf:

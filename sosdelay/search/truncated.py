@@ -24,10 +24,11 @@ from sosdelay.search.lifting import Lifting
 from sosdelay.search.matrices import is_time_invariant, linear_forms_of, matrix_of, without_round_off
 from sosdelay.search.surrogate import Surrogate, restated
 
-_FEWEST_STATES = 16  # Below this the plant's own program is quick.
+FEWEST_STATES = 16  # Below this the plant's own program is quick.
 _MOST_STATES = 290  # A certificate holds Gram blocks of 300 rows, and the filters need some.
 _KEPT_SHARE = 0.75  # A model must have at most this share of the states to be worth the detour.
-_NEGLIGIBLE = 1e-8  # Of the largest Hankel singular value: far below the slack of a solution near the margin.
+_NEGLIGIBLE = 1e-7  # Of the largest Hankel singular value: far below the slack of a solution near the margin.
+_FLOOR = 1e-14  # Of epsilon, beside the terms that it must outweigh the round-off of.
 _FREQUENCIES = 30
 _SPARE_GAIN = 3  # On the sampled peak of the error, which may miss the true one.
 _NEWTON_STEPS = 5  # With that much to spare, Newton's method for the Riccati equation converges at once.
@@ -47,7 +48,7 @@ class Truncated(Surrogate):
     @classmethod
     def of(cls, original: Loop) -> Self | None:
         count = len(original.plant.states)
-        if not (_FEWEST_STATES <= count <= _MOST_STATES and is_time_invariant(original)):
+        if not (FEWEST_STATES <= count <= _MOST_STATES and is_time_invariant(original)):
             return None
         ports = _Ports(without_round_off(original))
         if not (ports.B.size and ports.C.size) or np.linalg.eigvals(ports.A).real.max() >= 0:
@@ -67,16 +68,23 @@ class Truncated(Surrogate):
         A, B, C = self._ports.A, self._ports.B, self._ports.C
         identity = np.eye(len(A))
         speeds = abs(np.linalg.eigvals(A))
-        # The model's equations read the states through these rows. The last are for Popov terms.
-        reads = np.vstack([self._left @ A, C, C @ A / speeds.max()])
-        E = reads @ (identity - self._right @ self._left)
-        resonances = np.linalg.eigvals(self._left @ A @ self._right).imag
+        model = self._left @ A @ self._right
+        resonances = np.linalg.eigvals(model).imag
         grid = [*np.geomspace(speeds.min() / 10, speeds.max(), _FREQUENCIES), *resonances[resonances > 0]]
         responses = [np.linalg.solve(1j * frequency * identity - A, B) for frequency in grid]
-        error, whole = (max(np.linalg.norm(rows @ G, 2) for G in responses) for rows in (E, identity))
+
+        def peak(rows: np.ndarray) -> float:
+            return max(float(np.linalg.norm(rows @ G, 2)) for G in responses)
+
+        # The model's equations read the states through these rows. The last are for Popov terms. A fast state
+        # has little weight in a storage function, so its row is divided by its speed.
+        groups = [self._left @ A / np.linalg.norm(model, axis=1)[:, None], C, C @ A]
+        reads = np.vstack([rows / (peak(rows) or 1) for rows in groups])
+        E = reads @ (identity - self._right @ self._left)
+        error, whole = peak(E), peak(identity)
         # E is zero where the model is exact, as when the other states are not coupled to the ports.
         misread = np.linalg.norm(E, 2) or np.linalg.norm(reads, 2)
-        epsilon = max((error / whole) ** 2, _NEGLIGIBLE / 100 * misread**2)
+        epsilon = max((error / whole) ** 2, _FLOOR * misread**2)
         B = B / (_SPARE_GAIN * np.sqrt(error**2 + epsilon * whole**2))
         X = np.zeros_like(A)
         for _ in range(_NEWTON_STEPS):
