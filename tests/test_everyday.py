@@ -11,6 +11,7 @@ import sosdelay as sd
 from benchmarks import everyday
 from benchmarks.everyday import D, x, y
 from sosdelay.search.aligned import Aligned
+from sosdelay.search.cascade import Cascade
 from sosdelay.search.evidence import Evidence
 from sosdelay.search.modal import Modal
 from sosdelay.search.truncated import Truncated
@@ -36,6 +37,41 @@ def directed_ring(agents):
     return sd.System.linear(0 * coupling, coupling)
 
 
+def platoon(vehicles):
+    """Each vehicle sets its speed from the delayed gap to the one ahead, and from their speeds."""
+    gaps, speeds = sp.symbols(f"e:{vehicles}"), sp.symbols(f"v:{vehicles}")
+    dynamics = {}
+    for gap, speed, ahead in zip(gaps, speeds, (0, *speeds)):
+        dynamics |= {gap: ahead - speed, speed: D(gap / 2 + ahead - speed) - 0.8 * speed}
+    return sd.System(dynamics)
+
+
+def amplifiers(stages):
+    """Each stage is x' = -x(t - tau). Floating point takes the delayed matrix to be singular."""
+    return sd.System.linear(np.zeros((stages, stages)), 1000 * np.eye(stages, k=-1) - np.eye(stages))
+
+
+def rod(cells):
+    """Heat is put in at one place, by the temperature at another. The model is stiff."""
+    A = (cells + 1) ** 2 / 10 * (np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells))
+    delayed = np.zeros_like(A)
+    delayed[cells // 4, 3 * cells // 4] = -5 * cells
+    return sd.System.linear(A, delayed)
+
+
+def own_delays(nodes):
+    v = sp.symbols(f"x:{nodes}")
+    return sd.System({v[k]: -v[k] / 2 - sd.Delay(f"tau{k}")(v[k]) + v[k - 1] / 5 for k in range(nodes)})
+
+
+def uncertain_gain(states):
+    v = sp.Matrix(sp.symbols(f"x:{states}"))
+    A = np.random.default_rng(1).normal(size=(states, states)) / math.sqrt(states) - 1.5 * np.eye(states)
+    f = sp.Matrix(A.round(3)) * v
+    f[0] -= y * D(v[0])
+    return sd.System(dict(zip(v, f)), parameters={y: sd.Range(3.8, 4, rate=0)})
+
+
 @pytest.mark.parametrize(
     ("system", "least", "how"),
     [
@@ -43,6 +79,11 @@ def directed_ring(agents):
         (computed_feedback(20), 0.99, "round-off"),
         (everyday.consensus(12), 0.99, "mode by mode"),
         (directed_ring(5), 0.99, "mode by mode"),
+        (rod(60), 0.98, "reduced model"),
+        (uncertain_gain(20), 0.99, "in sectors, by a reduced model"),
+        (platoon(6), 0.99, "stage by stage"),
+        (amplifiers(6), 0.99, "stage by stage"),
+        (own_delays(10), 0.98, "signal by signal"),
         (everyday.cubic_coupling(), 0.99, "coordinates"),
         (everyday.four_parameters(2), 0.99, "in parts"),
         (everyday.many_delays(6), 0.96, "pi3"),
@@ -60,6 +101,7 @@ def test_a_margin_is_near_its_limit_and_its_certificate_stands_alone(system, lea
     [
         (everyday.dense_linear(30), 0.523),
         (everyday.consensus(6), 0.394),
+        (amplifiers(3), 1.572),
         (everyday.cubic_coupling(), 1.21),
         (everyday.four_parameters(2), 2.17),
     ],
@@ -76,6 +118,7 @@ def test_nothing_is_proved_past_the_limit_with_no_witness_to_say_so(system, beyo
     [
         (Truncated, everyday.dense_linear(20)),
         (Modal, everyday.consensus(4)),
+        (Cascade, platoon(3)),
         (Aligned, everyday.cubic_coupling()),
     ],
 )
@@ -89,6 +132,36 @@ def test_a_wrong_lifting_is_rejected(kind, system, monkeypatch):
     monkeypatch.setattr(kind, "lifted", wrong)
     result = sd.certify(system, 0.2, degree=4 if kind is Aligned else 2)
     assert result.status == "inconclusive" and "exact checker rejected" in result.reason
+
+
+def test_a_rejected_margin_is_tried_again_a_little_shorter(monkeypatch):
+    lifted = Truncated.lifted
+
+    def fails_near_the_limit(surrogate, piece):
+        right = lifted(surrogate, piece)
+        is_near = float(piece.delays["tau"][1]) > 0.995 * limit
+        return replace(right, storage=piece.storage) if is_near else right
+
+    system = everyday.dense_linear(20)
+    limit = sd.exact_margin(system).margin
+    monkeypatch.setattr(Truncated, "lifted", fails_near_the_limit)
+    result = sd.delay_margin(system)
+    assert result.status == "proved" and 0.98 * limit < result.margin < 0.995 * limit
+
+
+def test_a_slow_first_method_gets_a_coarse_one_before_it():
+    generator = np.random.default_rng(3)
+    A, delayed = (generator.normal(size=(2, 15, 15)) / 6 - np.eye(15)).round(2)
+    result = sd.certify(sd.System.linear(A, 1.5 * delayed), (0, 0.2))
+    assert (result.status, result.method) == ("proved", "jensen, degree 2")
+
+
+def test_a_ring_of_delayed_neurons_is_proved_in_small_blocks():
+    v = sp.symbols("x:16")
+    ring = sd.System({v[k]: -v[k] - 1.5 * sp.tanh(D(v[k])) + 0.3 * sp.tanh(v[k - 1]) for k in range(16)})
+    result = sd.certify(ring, 1.2)
+    assert result.status == "proved" and "signal by signal" in result.method
+    assert sd.certify(ring, 1.45).status == "unstable"
 
 
 def test_masses_on_a_cubic_spring_are_stable_for_every_delay():

@@ -4,8 +4,9 @@ Work is counted in steps, before it is done. A step is about one product of two 
 not a clock, so that the verdict is the same on every machine.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -19,19 +20,29 @@ STEPS_PER_NUMBER = 300
 class _Account:
     allowed: int
     spent: int = 0
+    watch: Callable[[], None] | None = None
 
 
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("account", default=None)
 
 
 @contextmanager
-def budget(numbers: int) -> Iterator[None]:
-    """Limit the work inside to what a proof with this many numbers may take."""
-    token = _ACCOUNT.set(_Account(BASE_STEPS + STEPS_PER_NUMBER * numbers))
+def _charged_to(account: _Account) -> Iterator[None]:
+    token = _ACCOUNT.set(account)
     try:
         yield
     finally:
         _ACCOUNT.reset(token)
+
+
+def budget(numbers: int) -> AbstractContextManager[None]:
+    """Limit the work inside to what a proof with this many numbers may take."""
+    return _charged_to(_Account(BASE_STEPS + STEPS_PER_NUMBER * numbers))
+
+
+def watched(watch: Callable[[], None]) -> AbstractContextManager[None]:
+    """No limit, but a call before each piece of work. A search keeps its deadline this way."""
+    return _charged_to(_Account(sys.maxsize, watch=watch))
 
 
 def is_metered() -> bool:
@@ -41,6 +52,8 @@ def is_metered() -> bool:
 def spend(steps: int) -> None:
     if (account := _ACCOUNT.get()) is None:
         return
+    if account.watch:
+        account.watch()
     account.spent += steps
     if account.spent > account.allowed:
         raise TooLargeError(

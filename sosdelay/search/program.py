@@ -8,6 +8,7 @@ from time import perf_counter
 
 from sosdelay.clock import Clock
 from sosdelay.poly import ZERO, Matrix, Poly, Q
+from sosdelay.poly.work import watched
 from sosdelay.proof.cases import Case, cases, range_degrees
 from sosdelay.proof.conditions import LEVEL, Condition, containment
 from sosdelay.proof.constraints.base import Window
@@ -74,11 +75,14 @@ class DissipationProgram:
     def require(self, extended: Field, conditions: Iterable[Condition]) -> None:
         middles = midpoints(extended.plant.constants)
         for condition in conditions:
-            self.clock.check()
-            self.degrees[condition.name] = range_degrees(extended, condition)
-            for case in cases(extended, condition, self.degrees[condition.name]):
+            with watched(self.clock.check):
+                self.degrees[condition.name] = degrees = range_degrees(extended, condition)
+                parts = [
+                    replace(case, poly=case.poly.substitute(middles))
+                    for case in cases(extended, condition, degrees)
+                ]
+            for case in parts:
                 self.clock.check()
-                case = replace(case, poly=case.poly.substitute(middles))
                 factors = _useful_factors(case, self.clock) if case.domain else []
                 domain = [case.domain[name] for name in factors]
                 self._cases[self.problem.require(case.poly, domain, case.sweeps)] = (case, factors)

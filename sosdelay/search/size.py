@@ -56,14 +56,18 @@ def largest_block(extended: Field, method: Method) -> int:
     return math.comb(high + half, half) - 1 + everything - high
 
 
-def corners(extended: Field) -> int:
-    """About how many times the bounded variables repeat that block."""
-    count = 1
+def repeated(extended: Field, block: int) -> tuple[int, int]:
+    """What the bounded variables make of that block: about its size then, and how many copies there are."""
+    copies = 1
     for name, points in extended.ranges.items():
+        is_constant = name in extended.plant.parameters and extended.schedule.get(name) == ZERO
+        if is_constant and name not in extended.grids and len(set(points)) > 1:
+            block *= 2  # It is in the storage function as well as in the plant, and so must be swept.
+            continue
         # A variable that enters through a relation is swept, at twice its degree there.
         degree = max((value.degree({name}) for value in extended.relations.values()), default=0)
-        count *= max(len(set(points)), 2 * degree + 1)
-    return count
+        copies *= max(len(set(points)), 2 * degree + 1)
+    return block, copies
 
 
 def effort(sizes: Sequence[int], method: Method, copies: int = 1) -> float:

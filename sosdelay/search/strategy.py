@@ -96,7 +96,8 @@ def _rough_effort(prover: Prover, method: Method, box: Box, ball: Ball | None) -
         raise TooLargeError(f"this needs a Gram block of size {rows}, and a certificate holds {MAX_ROWS}")
     if ball:  # A region's multipliers raise every variable to the storage function's degree.
         block = size.largest_block(outline, replace(method, mean_degree=method.degree))
-    effort = size.effort([block], method, size.corners(outline))
+    block, copies = size.repeated(outline, block)
+    effort = size.effort([block], method, copies)
     if outline.loop.source.is_linear and method.degree == 2:
         return effort / 2
     return max(effort / _REDUCTION_SAVES, _COMPILING_A_REGION if ball else 0)
