@@ -14,6 +14,7 @@ from sosdelay.search.aligned import Aligned
 from sosdelay.search.bandwidth import needed_order
 from sosdelay.search.cascade import Cascade
 from sosdelay.search.cells import splittable
+from sosdelay.search.coupling import clique_sizes
 from sosdelay.search.ladder import Needs, ladder
 from sosdelay.search.method import Method
 from sosdelay.search.modal import Modal
@@ -33,7 +34,7 @@ _FEW_STATES = 3  # Up to here every storage function is dense.
 _FEW_SIGNALS = 3  # Up to here the delayed signals always share their weights.
 _DENSE_BLOCK = 30  # Above this a thinner storage function is tried first.
 _THINNER = 0.7  # A thin layout can lose solutions, so it must cut the largest block to this share.
-_NETWORK = 0.4  # Signal by signal there are many blocks, so the largest must fall to this share.
+_CHEAPER = 0.5  # So can separate weights for each signal, so they must cut the effort to this share.
 _COSTLIER = 1.5  # A family whose first block is this much above the smallest one goes last.
 _LOSSLESS = (Modal, Cascade, Truncated)  # These lose no solutions as they shrink, so they need no thinning.
 _FEW_CORNERS = 4  # A parameter doubles the blocks, and a constant one costs twice that again.
@@ -54,40 +55,41 @@ def candidates(prover: Prover, box: Box, ball: Ball | None) -> Iterator[Iterable
     def block(method: Method) -> int:
         return size.largest_block(prover.outline(method, box), method)
 
-    def is_thinner(thin: Method, method: Method) -> bool:
-        return block(method) > _DENSE_BLOCK and block(thin) < _THINNER * block(method)
-
     were_thinned: set[Method] = set()
+    were_decentralised: set[Method] = set()
 
     def thinned(method: Method) -> Method:
         prover.journal.clock.check()
         if method.surrogate in _LOSSLESS:
             return method
-        best = method
+        dense = block(method)
         # A region's multipliers fill a separable layout in again, and so does a quadratic storage function.
         may_separate = method.degree > 2 and not ball
         for layout in [Layout.SPARSE, Layout.SEPARABLE] if may_separate else [Layout.SPARSE]:
-            if is_thinner(thin := replace(method, layout=layout), method):
-                best = thin
-                break
-        if _may_decentralise(prover, method):
+            if dense > _DENSE_BLOCK and block(thin := replace(method, layout=layout)) < _THINNER * dense:
+                were_thinned.add(method)
+                return thin
+        return method
+
+    def thinnest(method: Method) -> Method:
+        prover.journal.clock.check()
+        if _may_decentralise(prover, method) and block(method) > _DENSE_BLOCK:
             thin = replace(method, layout=Layout.SPARSE, is_decentralised=True)
-            if is_thinner(thin, method) and block(thin) < min(
-                _NETWORK * block(method), _THINNER * block(best)
-            ):
-                best = thin
-        if best != method:
-            were_thinned.add(method)
-        return best
+            blocks = clique_sizes(prover.outline(thin, box))
+            if size.effort(blocks, thin) < _CHEAPER * size.effort([block(method)], method):
+                were_decentralised.add(method)
+                return thin
+        return thinned(method)
 
     # A low degree that cannot be thinned may cost more than a higher one that can.
-    affordable = max(_COSTLIER * min(block(thinned(family[0])) for family in families), _DENSE_BLOCK)
+    affordable = max(_COSTLIER * min(block(thinnest(family[0])) for family in families), _DENSE_BLOCK)
 
     def is_costly(family: Family) -> bool:
-        return family[0].surrogate not in _LOSSLESS and block(thinned(family[0])) > affordable
+        return family[0].surrogate not in _LOSSLESS and block(thinnest(family[0])) > affordable
 
     for family in sorted(families, key=is_costly):
-        yield map(thinned, family)
+        yield map(thinnest, family)
+    yield from (map(thinned, family) for family in families if were_decentralised.intersection(family))
     yield from (family for family in families if were_thinned.intersection(family))
 
 

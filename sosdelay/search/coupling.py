@@ -79,11 +79,11 @@ def largest_neighbourhood(extended: Field) -> int:
     return max(len(others & states) for others in _reads(extended).values())
 
 
-def largest_clique(extended: Field) -> int:
-    """The most variables that share a Gram block, when a quadratic proof is made signal by signal."""
+def clique_sizes(extended: Field) -> list[int]:
+    """About the sizes of the Gram blocks, when a quadratic proof is made signal by signal."""
     flow = _flow(extended)
     stored = [*coupled(extended), *near_the_ports(extended, signal_by_signal=True)]
     groups = [group.union(*(flow[state] for state in group)) for group in stored]
     groups += [{u.name, *u.argument.variables} for u in extended.plant.uncertainties]
     groups = [group - extended.ranges.keys() - extended.plant.constants.keys() for group in groups]
-    return max(map(len, cliques(sorted(set().union(*groups)), groups)))
+    return list(map(len, cliques(sorted(set().union(*groups)), groups)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sosdelay.poly import ZERO, Matrix
 from sosdelay.proof.field import Field
-from sosdelay.search.coupling import independent_groups, largest_clique, largest_neighbourhood
+from sosdelay.search.coupling import clique_sizes, independent_groups, largest_neighbourhood
 from sosdelay.search.method import Method
 from sosdelay.sos.problem import Layout
 
@@ -29,7 +29,7 @@ def largest_block(extended: Field, method: Method) -> int:
     if method.is_decoupled:
         return max(map(len, independent_groups(extended))) + len(extended.loop.channels)
     if method.is_decentralised:
-        return largest_clique(extended)
+        return max(clique_sizes(extended))
     plant, signals = extended.plant, extended.loop.source.signals | extended.loop.taken
     signals -= extended.ranges.keys() | plant.constants.keys()
     nonlinear = [
