@@ -14,6 +14,7 @@ from benchmarks.programs import IS_RIGHT
 PHASES = ("compile", "reduce", "solve", "verify")
 SIZES = {"chain": range(500, 2000, 300), "dense": range(20, 40, 4), "products": range(9, 20)}
 PEER_CAP, MINUTE = 90, 60
+QUICK, REPEATS = 2, 5
 
 ROOT, RELEASE = Path(__file__).parents[1], "f1cf2b9"
 BESIDE_RELEASE = (
@@ -34,12 +35,24 @@ LEAST_ANSWERS = {
     "ring of 50": 1.43,
     "consensus of 20": 0.3,
     "dense linear of 100": 0.97 * 0.528125,
+    "platoon of 10": 0.97 * 2.12774,
+    "20 nodes": 0.97 * 1.80813,
+    "rod of 80": 0.97 * 0.408592,
 }
 SHORT_LIMIT, OVERRUN = 10, 3
 USUAL_SIZES = {"dense linear of": 10, "consensus of": 4, "ring of": 5}
 
 
 def measure(*job, cap=600, folder=ROOT):
+    """As `once`; but a quick job is noisy, so it gets the run of median time among several."""
+    first = once(*job, cap=cap, folder=folder)
+    if first is None or first["seconds"] > QUICK:
+        return first
+    records = [first, *filter(None, (once(*job, cap=cap, folder=folder) for _ in range(REPEATS - 1)))]
+    return sorted(records, key=lambda record: record["seconds"])[len(records) // 2]
+
+
+def once(*job, cap, folder):
     """The job's record with the code in ``folder``, or None if it passes ``cap`` seconds or fails."""
     command = [sys.executable, "-m", "benchmarks.jobs", *map(str, job)]
     try:

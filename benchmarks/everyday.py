@@ -80,6 +80,28 @@ def dense_linear(states, seed=0):
     return sd.System.linear(A.round(3), delayed)
 
 
+def platoon(vehicles):
+    """Each vehicle sets its speed from the delayed gap to the one ahead, and from their speeds."""
+    gaps, speeds = sp.symbols(f"e:{vehicles}"), sp.symbols(f"v:{vehicles}")
+    dynamics = {}
+    for gap, speed, ahead in zip(gaps, speeds, (0, *speeds)):
+        dynamics |= {gap: ahead - speed, speed: D(gap / 2 + ahead - speed) - 0.8 * speed}
+    return sd.System(dynamics)
+
+
+def rod(cells):
+    """Heat is put in at one place, by the temperature at another. The model is stiff."""
+    A = (cells + 1) ** 2 / 10 * (np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells))
+    delayed = np.zeros_like(A)
+    delayed[cells // 4, 3 * cells // 4] = -5 * cells
+    return sd.System.linear(A, delayed)
+
+
+def own_delays(nodes):
+    v = sp.symbols(f"x:{nodes}")
+    return sd.System({v[k]: -v[k] / 2 - sd.Delay(f"tau{k}")(v[k]) + v[k - 1] / 5 for k in range(nodes)})
+
+
 class Job(NamedTuple):
     system: Callable[[], sd.System]
     radius: float | None = None
@@ -98,6 +120,9 @@ JOBS = {
     "rigid body": Job(rigid_body, 0.1),
     "cubic coupling": Job(cubic_coupling),
     "two masses": Job(two_masses),
+    "platoon of 10": Job(partial(platoon, 10)),
+    "20 nodes": Job(partial(own_delays, 20)),
+    "rod of 80": Job(partial(rod, 80)),
     **{f"ring of {n}": Job(partial(ring, n), 0.05) for n in (5, 12, 50)},
     **{f"consensus of {n}": Job(partial(consensus, n)) for n in (4, 10, 20, 40)},
     **{f"dense linear of {n}": Job(partial(dense_linear, n)) for n in (10, 30, 100)},

@@ -15,6 +15,7 @@ import pytest
 import sosdelay as sd
 from benchmarks import gallery
 from sosdelay.cli import main
+from tests.edge import edge_converges
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,17 +68,26 @@ def test_the_bundled_problems_load_from_a_bare_checkout():
     )
 
 
-def test_the_gallery_has_every_problem_and_its_quick_calls_give_its_figures():
-    rows = [row[0] for row in gallery.ROW.finditer(gallery.PAGE.read_text())]
-    commands = {gallery.ROW.match(row)[2]: row for row in rows}
-    assert {command.split()[1] for command in commands} == set(sd.problems.names())
-    for command, row in commands.items():
-        if not re.search(
-            r"^region|smith|chatter|rate=|duffing$|pendulum$", command
-        ):  # `make gallery` runs these slow ones.
-            stated = re.findall(r"\d[\d.]*|every delay", " ".join(row.split("|")[-3:]))
-            found = re.findall(r"\d[\d.]*|every delay", " ".join(gallery.sides(gallery.run(command))))
-            assert [number(each) for each in found] == pytest.approx(list(map(number, stated)), rel=0.02)
+CALLS = {row[2]: row[0] for row in gallery.ROW.finditer(gallery.PAGE.read_text())}
+
+
+def test_the_gallery_has_every_problem():
+    assert {command.split()[1] for command in CALLS} == set(sd.problems.names())
+
+
+@pytest.mark.parametrize("command", CALLS)
+def test_a_call_of_the_gallery_gives_its_figures(command):
+    """Round-off differs between machines, and may move a search by a step or two."""
+    result = gallery.run(command)
+    stated, found = (
+        [number(each) for each in re.findall(r"\d[\d.]*|every delay", " ".join(cells))]
+        for cells in (CALLS[command].split("|")[-3:], gallery.sides(result))
+    )
+    is_region = command.startswith("region")
+    assert found == pytest.approx(stated, rel=0.05 if is_region else 0.02)
+    if is_region:
+        _, name, _, delay = command.split()
+        assert edge_converges(sd.problems.load(name), float(delay), result["history_bound"], result["radius"])
 
 
 def number(text):

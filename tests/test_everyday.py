@@ -37,31 +37,9 @@ def directed_ring(agents):
     return sd.System.linear(0 * coupling, coupling)
 
 
-def platoon(vehicles):
-    """Each vehicle sets its speed from the delayed gap to the one ahead, and from their speeds."""
-    gaps, speeds = sp.symbols(f"e:{vehicles}"), sp.symbols(f"v:{vehicles}")
-    dynamics = {}
-    for gap, speed, ahead in zip(gaps, speeds, (0, *speeds)):
-        dynamics |= {gap: ahead - speed, speed: D(gap / 2 + ahead - speed) - 0.8 * speed}
-    return sd.System(dynamics)
-
-
 def amplifiers(stages):
     """Each stage is x' = -x(t - tau). Floating point takes the delayed matrix to be singular."""
     return sd.System.linear(np.zeros((stages, stages)), 1000 * np.eye(stages, k=-1) - np.eye(stages))
-
-
-def rod(cells):
-    """Heat is put in at one place, by the temperature at another. The model is stiff."""
-    A = (cells + 1) ** 2 / 10 * (np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells))
-    delayed = np.zeros_like(A)
-    delayed[cells // 4, 3 * cells // 4] = -5 * cells
-    return sd.System.linear(A, delayed)
-
-
-def own_delays(nodes):
-    v = sp.symbols(f"x:{nodes}")
-    return sd.System({v[k]: -v[k] / 2 - sd.Delay(f"tau{k}")(v[k]) + v[k - 1] / 5 for k in range(nodes)})
 
 
 def uncertain_gain(states):
@@ -79,11 +57,11 @@ def uncertain_gain(states):
         (computed_feedback(20), 0.99, "round-off"),
         (everyday.consensus(12), 0.99, "mode by mode"),
         (directed_ring(5), 0.99, "mode by mode"),
-        (rod(60), 0.98, "reduced model"),
+        (everyday.rod(60), 0.98, "reduced model"),
         (uncertain_gain(20), 0.99, "in sectors, by a reduced model"),
-        (platoon(6), 0.99, "stage by stage"),
+        (everyday.platoon(6), 0.99, "stage by stage"),
         (amplifiers(6), 0.99, "stage by stage"),
-        (own_delays(10), 0.98, "signal by signal"),
+        (everyday.own_delays(10), 0.98, "signal by signal"),
         (everyday.cubic_coupling(), 0.99, "coordinates"),
         (everyday.four_parameters(2), 0.99, "in parts"),
         (everyday.many_delays(6), 0.96, "pi3"),
@@ -118,7 +96,7 @@ def test_nothing_is_proved_past_the_limit_with_no_witness_to_say_so(system, beyo
     [
         (Truncated, everyday.dense_linear(20)),
         (Modal, everyday.consensus(4)),
-        (Cascade, platoon(3)),
+        (Cascade, everyday.platoon(3)),
         (Aligned, everyday.cubic_coupling()),
     ],
 )

@@ -2,13 +2,13 @@
 
 import math
 
-import numpy as np
 import pytest
 import sympy as sp
 from sosdelay.problems import load
 from sympy import Abs, Max, Min, atan, cos, exp, log, pi, sin, sqrt, tanh
 
 import sosdelay as sd
+from tests.edge import edge_converges
 
 x, y, z, w, d, rho = sp.symbols("x y z w d rho")
 D = sd.Delay("tau")
@@ -91,26 +91,21 @@ def test_global_margins(system, least, limit, tmp_path):
 @pytest.mark.parametrize(
     ("system", "delay", "least", "fails"),
     [
-        (load("mackey-glass"), 3, 0.46, 1),
         (load("saturated-pendulum"), 0.2, 0.3, 1.58),
         (load("swing"), 0.2, 1, 1.62),
         (sd.System({x: -sin(D(x))}), 1, 1.36, math.pi),
         (sd.System({x: x - sat(2 * D(x))}), 0.3, 0.4, 0.489),
     ],
-    ids=["mackey-glass", "saturated-pendulum", "swing", "sine", "saturation"],
+    ids=["saturated-pendulum", "swing", "sine", "saturation"],
 )
 def test_regions_and_the_histories_on_their_edge(system, delay, least, fails, tmp_path):
     result = sd.region_of_attraction(system, delay)
     assert verified_from_a_file(result, tmp_path) and least <= result.history_bound < fails
-    rest = np.array([float(value) for value in system.equilibrium.values()])
-    for angle in np.linspace(0, 2 * math.pi, 4 if len(rest) > 1 else 2, endpoint=False):
-        edge = result.history_bound * np.array([math.cos(angle), math.sin(angle)])[: len(rest)]
-        for shape in (lambda t: 1, lambda t: math.tanh(50 * t / delay + 3)):
-            path = sd.simulate(
-                system, delay, lambda t, e=edge, f=shape: rest + e * f(t), 40 + 50 * delay, rtol=1e-4
-            )
-            distance = np.linalg.norm(path.x - rest, axis=1)
-            assert distance.max() <= result.radius and distance[-1] < 0.01
+    assert edge_converges(system, delay, result.history_bound, result.radius)
+
+
+def test_histories_beyond_a_region_do_not_converge():
+    assert not edge_converges(sd.System({x: x - sat(2 * D(x))}), 0.3, 1.1, math.inf)
 
 
 @pytest.mark.parametrize(

@@ -278,6 +278,7 @@ def test_every_signal_in_a_delayed_loop_has_a_history_of_its_own(signals, tmp_pa
     assert result.status == "proved" and 0 < result.history_bound < 1 / (100 * (1 - 1 / math.e))
     result.certificate.save(path := tmp_path / "proof.json")
     assert sd.Certificate.load(path).verify() and v in sd.Certificate.load(path).system.signals
+    assert "of the state and of" in result.reason and repr(system).count("a history of its own") == 2
     assert sd.simulate(system, 1, {x: 0, v: 0.005}, 1)(1)[0] > 0.3
 
 

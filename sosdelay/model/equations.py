@@ -31,7 +31,9 @@ def equations(plant: Plant, whole: bool = False) -> Table:
     rows = derivatives + outputs
     rows += [(labels[u.name], f"= {u} of {text(u.argument)}") for u in plant.uncertainties]
     rows += [(name, f"= {formula}") for name, formula in labels.definitions.items()]
-    rows += [(labels[signal.name], f"= {text(signal.argument)}") for signal in plant.algebraic]
+    for signal in plant.algebraic:
+        past = ", with a history of its own" if signal.name in plant.neutral else ""
+        rows.append((labels[signal.name], f"= {text(signal.argument)}{past}"))
     for each in plant.integrals:
         weight = Poly({("age",) * power: c for power, c in enumerate(each.weight)})
         weighted = "" if weight == ONE else f", weighted by {weight}"

@@ -52,8 +52,8 @@ class System(Displayed):
     scales : dict, optional
         The typical size of each state; 1 by default. Radii and history bounds are measured in these units.
     signals : dict, optional
-        Maps further symbols to expressions. One that depends, linearly, on its own delayed value makes the
-        system neutral.
+        Maps further symbols to expressions. A linear loop of them that passes through a delay makes the
+        system neutral, and each signal in it has a history of its own.
 
     Examples
     --------
@@ -107,7 +107,8 @@ class System(Displayed):
     ) -> System:
         """``x' = A x + Ad x(t - tau) + B d`` and ``e = C x + D d``, from arrays or nested lists.
 
-        A matrix E for ``neutral`` adds ``E x'(t - tau)`` to the right-hand side.
+        A matrix E for ``neutral`` adds ``E x'(t - tau)`` to the right-hand side. The entries of x' that
+        it reads are the signals v1, v2 and so on, so a local claim bounds their histories too.
 
         Returns
         -------
@@ -220,7 +221,10 @@ class System(Displayed):
 
     @property
     def signals(self) -> dict[sp.Symbol, sp.Expr]:
-        """The neutral signals. Other named signals are written out wherever they were used."""
+        """The neutral signals, each of which has a history of its own.
+
+        Every undelayed signal is written out where it was used, so these need not form a loop any more.
+        """
         world, symbols = Expressions(self._plant, self._handles), self._handles.symbols
         return {symbols[v.name]: world.of(v.argument) for v in self._plant.algebraic if v.name in symbols}
 

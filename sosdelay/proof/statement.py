@@ -12,8 +12,9 @@ def describe(record: Record) -> str:
     if needs_lipschitz_histories(record):
         text += " from Lipschitz histories"
     if claim.radius is not None and claim.history_bound is not None:
+        signals = f"of the state and of {', '.join(map(quoted, plant.neutral))} " if plant.neutral else ""
         text = (
-            f"asymptotically stable from histories within {decimal(claim.history_bound, 'FLOOR')} "
+            f"asymptotically stable from histories {signals}within {decimal(claim.history_bound, 'FLOOR')} "
             f"(staying within {decimal(claim.radius, 'CEILING')})"
         )
     if claim.delays:

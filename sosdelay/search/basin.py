@@ -67,8 +67,8 @@ class Basin:
         if self.best and any(each.reach and each.reach.smooth for each in constraints):
             return  # Derivative terms may raise the start, but they lower the history bound that it gives.
         if self._given:
-            self._raise_start(method, self.radius)
-            self._cheapest = self._cheapest or self.best
+            if self._raise_start(method, self.radius) and not self._cheapest:
+                self._cheapest = self._cover(method, Ball(self.radius)) or []
         elif self.best:
             if self._raise_start(method, self.radius) or self._raise_start(method, self.radius * _STRIDES[1]):
                 self._climb(method)

@@ -117,12 +117,18 @@ def _enclosings(prover: Prover, ball: Ball | None) -> list[Enclosing]:
         enclosings = [Enclosing.PRODUCTS, Enclosing.FUNCTIONS]
     parameters = task.plant.parameters.values()
     is_crowded = 2 ** (len(parameters) + len(splittable(task.plant))) > _FEW_CORNERS
-    # With its parameters in sectors, a large plant can have a reduced model.
-    is_large = parameters and not ball and len(task.plant.states) >= FEWEST_STATES
     may_enclose = (ball or is_linear) and not (task.given or any(each.is_grid for each in parameters))
-    if may_enclose and (is_crowded or is_large):
+    if may_enclose and (is_crowded or (not ball and _shrinks_in_sectors(prover))):
         enclosings.insert(0, Enclosing.PARAMETERS)
     return enclosings
+
+
+def _shrinks_in_sectors(prover: Prover) -> bool:
+    """Whether the plant has a reduced model once its parameters are sectors, which cuts can make tight."""
+    plant = prover.task.plant
+    if len(plant.states) < FEWEST_STATES or not 0 < len(plant.parameters) == len(splittable(plant)):
+        return False
+    return prover.surrogate(Truncated, prover.relaxer.relaxed(Enclosing.PARAMETERS, None)) is not None
 
 
 def _families(prover: Prover, enclosing: Enclosing, box: Box, ball: Ball | None) -> list[Family]:

@@ -132,10 +132,7 @@ def _worthwhile(
             if before is not None and proving_surrogate is not method.surrogate:
                 break  # The same methods in other coordinates would only repeat the answer.
             converges = convergent and method.can_converge
-            if tried:
-                budget = _budget(before, stalls, converges)
-            else:
-                budget = math.inf if before is None else _FIRST_PROOF_BUDGET
+            budget = _budget(before, stalls, converges) if tried else math.inf
             if method in tried or (cost := effort(method, budget)) is None:
                 continue
             if cost > budget or cost == math.inf:
