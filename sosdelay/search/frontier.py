@@ -193,7 +193,9 @@ class Frontier:
             # The shell between the old box and the new one. For one delay that is one interval.
             new, old = (self._span(self.reached, end)[names[0]] for end in (delay, self.anchor))
             shell = [{**whole, **dict(zip(names, side))} for side in product([new, old], repeat=len(names))]
-            options = [shell[:-1]] if len(names) == 1 else [[whole], shell[:-1]]
+            # Each piece from a surrogate takes long to lift, so one piece is better for the last step.
+            prefers_one = len(names) > 1 or (method.surrogate and delay == self.target)
+            options = [[whole], shell[:-1]] if prefers_one else [shell[:-1]]
             # With two delays the shell stays wide, so a nearer start is no reason to try again.
             began = self.reached if len(names) == 1 else delay
         for boxes in options:
