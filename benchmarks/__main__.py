@@ -5,6 +5,7 @@ import math
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
 from tempfile import TemporaryDirectory
@@ -43,6 +44,7 @@ SHORT_LIMIT, OVERRUN = 10, 3
 USUAL_SIZES = {"dense linear of": 10, "consensus of": 4, "ring of": 5}
 
 
+@cache  # Sections that share a job show the same record.
 def measure(*job, cap=600, folder=ROOT):
     """As `once`; but a quick job is noisy, so it gets the run of median time among several."""
     first = once(*job, cap=cap, folder=folder)
@@ -106,7 +108,8 @@ def peers():
                 records[program, tool] = record
             else:
                 row(program, tool, "none", "no", f"over {PEER_CAP}", "")
-    paper, default, verify = records["margin", "sosdelay"], measure("default"), measure("verify")
+    paper, verify = records["margin", "sosdelay"], measure("verify")
+    default = measure("everyday", "nonlinear loop")
     detailed({"the paper's bisection": paper, "the default margin": default})
     first, second = (records["margin", "drake"]["seconds"] / ours["seconds"] for ours in (paper, default))
     are_proved = default["status"] == verify["status"] == "proved" and default["answer"] >= 2.03

@@ -71,10 +71,6 @@ def sosdelay(program):
     return ours(sd.l2_gain, "gain", LOOP, float(program.split()[-1]), **PAPER)
 
 
-def default():
-    return ours(sd.delay_margin, "margin", LOOP)
-
-
 def everyday(name, time_limit=None):
     job = JOBS[name]
     options = {"radius": job.radius, "time_limit": time_limit}

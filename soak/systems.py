@@ -137,6 +137,16 @@ class Maker:
         ask = partial(sd.region_of_attraction, delay=delay, radius=radius, multipliers="legendre:1", degree=2)
         return Case(system, ask)
 
+    def neutral_region(self) -> Case:
+        """The signal is small from time zero on, so it is its own history that pushes the state out."""
+        delayed, small = sd.Delay(), self._number(0.01, 0.3)
+        signals = self._pick([{v: small * (x + delayed(v))}, {v: small * (x + delayed(y)), y: v}])
+        push = self._pick([-1, 1]) * self._number(0.5, 2) * delayed(v)
+        system = sd.System({x: -x + self._number(0.1, 0.5) * x**3 + push}, signals=signals)
+        delay, radius = self._number(0.2, 2), self._number(0.2, 0.8)
+        ask = partial(sd.region_of_attraction, delay=delay, radius=radius, multipliers="legendre:1", degree=2)
+        return Case(system, ask)
+
     def gain(self) -> Case:
         rate = self._pick([0, 0, 0, 0.5])
         extra = d - self._pick([0, 0, 0, sp.tanh(x)])
