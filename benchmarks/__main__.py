@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.programs import IS_RIGHT
 
 PHASES = ("compile", "reduce", "solve", "verify")
-SIZES = {"chain": range(500, 2000, 300), "dense": range(20, 40, 4), "products": range(9, 20)}
+SIZES = {"chain": range(400, 2000, 100), "dense": range(20, 40, 2), "products": range(9, 20)}
 PEER_CAP, MINUTE = 90, 60
 QUICK, REPEATS = 2, 5
 

@@ -22,7 +22,7 @@ from sosdelay.sos.basis import Degrees, Fingerprints, too_large
 from sosdelay.sos.elimination import Data, Elimination, Form
 from sosdelay.sos.problem import Layout, Problem, split_terms
 from sosdelay.sos.scaling import balance
-from sosdelay.sos.sparsity import SignSymmetry, term_blocks
+from sosdelay.sos.sparsity import SignSymmetry, TermSparsity
 
 _SMALL_BLOCK = 12  # Splitting a block below this size saves no time.
 _MAX_ENTRIES = 2_000_000
@@ -59,13 +59,14 @@ class Reduction:
             self._reduce_facially()
 
     def _split_by_terms(self) -> None:
-        supports = [{m for m, form in rows.items() if self.elimination.reduce(form)} for rows in self._forms]
+        supports = ({m for m, form in rows.items() if self.elimination.reduce(form)} for rows in self._forms)
+        sparsities = list(map(TermSparsity, supports))
         parts = []
         for block in self.blocks:
             if len(block.basis) <= _SMALL_BLOCK:
                 parts.append(block)
             else:
-                bases = term_blocks(block.basis, supports[block.square], self._clock)
+                bases = sparsities[block.square].blocks(block.basis, self._clock)
                 parts += [Block(block.square, basis) for basis in bases]
         self.blocks = _maximal(parts, self._clock)
 

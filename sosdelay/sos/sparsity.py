@@ -78,16 +78,20 @@ def cliques(
     return [[nodes[k] for k in clique] for clique in _chordal_cliques(neighbours, clock)]
 
 
-def term_blocks(
-    basis: Sequence[Monomial], support: Collection[Monomial], clock: Clock
-) -> list[list[Monomial]]:
-    """Term sparsity: join two monomials only where their product is in ``support``. It can lose solutions."""
-    fingerprints = Fingerprints()
-    codes = fingerprints.of(basis)
-    joined = np.isin(codes[:, None] + codes, fingerprints.of(support))
-    np.fill_diagonal(joined, False)
-    neighbours = [set(np.flatnonzero(row).tolist()) for row in joined]
-    return [[basis[k] for k in clique] for clique in _chordal_cliques(neighbours, clock)]
+class TermSparsity:
+    """Joins two monomials only where their product is in ``support``. That can lose solutions."""
+
+    def __init__(self, support: Collection[Monomial]) -> None:
+        self._fingerprints = Fingerprints()
+        self._support = np.sort(self._fingerprints.of(support))
+
+    def blocks(self, basis: Sequence[Monomial], clock: Clock) -> list[list[Monomial]]:
+        codes = self._fingerprints.of(basis)
+        products = codes[:, None] + codes
+        joined = self._support.searchsorted(products, "right") > self._support.searchsorted(products)
+        np.fill_diagonal(joined, False)
+        neighbours = [set(np.flatnonzero(row).tolist()) for row in joined]
+        return [[basis[k] for k in clique] for clique in _chordal_cliques(neighbours, clock)]
 
 
 def _chordal_cliques(neighbours: list[set[int]], clock: Clock) -> list[list[int]]:
