@@ -16,6 +16,7 @@ from sosdelay.search.method import Method
 from sosdelay.search.prover import Prover, lifted_rows
 from sosdelay.search.task import Ball
 from sosdelay.sos.basis import MAX_BLOCK, too_large
+from sosdelay.sos.problem import Layout
 
 _STATES_PER_ALLOWANCE = 10  # A larger plant is allowed the same effort for each of its states.
 
@@ -94,11 +95,12 @@ def _rough_effort(prover: Prover, method: Method, box: Box, ball: Ball | None) -
         raise too_large(f"about {block}", "lower the degree, the order or the number of states")
     if method.surrogate and (rows := lifted_rows(prover.loop, method, box)) > MAX_ROWS:
         raise TooLargeError(f"this needs a Gram block of size {rows}, and a certificate holds {MAX_ROWS}")
-    if ball:  # A region's multipliers raise every variable to the storage function's degree.
-        block = size.largest_block(outline, replace(method, mean_degree=method.degree))
+    is_lmi = outline.loop.source.is_linear and method.degree == 2
+    if ball and not is_lmi:  # A region's multipliers join all variables, at the storage function's degree.
+        block = size.largest_block(outline, replace(method, mean_degree=method.degree, layout=Layout.DENSE))
     block, copies = size.repeated(outline, block)
     effort = size.effort([block], method, copies)
-    if outline.loop.source.is_linear and method.degree == 2:
+    if is_lmi:
         return effort / 2
     return max(effort / _REDUCTION_SAVES, _COMPILING_A_REGION if ball else 0)
 
