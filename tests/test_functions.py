@@ -91,12 +91,13 @@ def test_global_margins(system, least, limit, tmp_path):
 @pytest.mark.parametrize(
     ("system", "delay", "least", "fails"),
     [
+        (load("mackey-glass"), 3, 0.46, 1),
         (load("saturated-pendulum"), 0.2, 0.3, 1.58),
         (load("swing"), 0.2, 1, 1.62),
         (sd.System({x: -sin(D(x))}), 1, 1.36, math.pi),
         (sd.System({x: x - sat(2 * D(x))}), 0.3, 0.4, 0.489),
     ],
-    ids=["saturated-pendulum", "swing", "sine", "saturation"],
+    ids=["mackey-glass", "saturated-pendulum", "swing", "sine", "saturation"],
 )
 def test_regions_and_the_histories_on_their_edge(system, delay, least, fails, tmp_path):
     result = sd.region_of_attraction(system, delay)

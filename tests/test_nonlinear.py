@@ -88,6 +88,16 @@ def test_an_equilibrium_away_from_the_origin():
     )  # x = 0 is at rest too.
 
 
+def test_the_region_of_attraction_of_wright():
+    wright = load("wright")
+    result = sd.region_of_attraction(wright, 1)
+    assert result.status == "proved" and 0.2 <= result.history_bound <= result.radius < 1
+    for shape in (lambda t: 1, lambda t: math.cos(math.pi * t), lambda t: math.tanh(500 * t + 3)):
+        for bound in (result.history_bound, -result.history_bound):
+            path = sd.simulate(wright, 1, lambda t, b=bound, f=shape: b * f(t), 40)
+            assert abs(path.x).max() <= result.radius and abs(path.x[-1, 0]) < 1e-4
+
+
 def test_a_region_with_a_known_edge():
     # A constant history of 1 is at rest, so no bound can reach 1.
     result = sd.region_of_attraction(sd.System({x: -x + delayed(x) ** 3}), 0.1, degree=2)
