@@ -134,6 +134,12 @@ def test_a_slow_first_method_gets_a_coarse_one_before_it():
     assert (result.status, result.method) == ("proved", "jensen, degree 2")
 
 
+def test_a_coarse_first_method_keeps_a_useful_bound_on_histories(monkeypatch):
+    monkeypatch.setattr("sosdelay.search.strategy._SLOW_OPENING", 0)
+    result = sd.certify(sd.System.linear(-1, -2), 0.5, radius=1)
+    assert result.method == "legendre:1, degree 2" and result.history_bound > 0.2
+
+
 def test_a_ring_of_delayed_neurons_is_proved_in_small_blocks():
     v = sp.symbols("x:16")
     ring = sd.System({v[k]: -v[k] - 1.5 * sp.tanh(D(v[k])) + 0.3 * sp.tanh(v[k - 1]) for k in range(16)})

@@ -23,8 +23,8 @@ from sosdelay.search.lifting import Lifting
 from sosdelay.search.network import Network, delayed_names, is_a_network
 from sosdelay.search.surrogate import restated
 
-_STEP = Q(1, 2**30)  # From one stage's size to the next. A slack of 1e-4 would need about that share.
-_MOST_STAGES = 14  # Beyond this, the exact check of such long numbers passes its budget of work.
+_STEP = Q(1, 2**30)  # From one stage's size to the next: far below the slack of a solution near the margin.
+_MOST_STAGES = 14  # Each adds 60 bits to the numbers, and the exact check slows steeply with them.
 
 
 class Cascade(Network):

@@ -124,16 +124,17 @@ def _without_corners(loop: Loop, channel: Channel, regional: bool) -> tuple[Rule
     return (JensenRule(),) if are_states and not loop.plant.denominator.variables else ()
 
 
-def coarsened(loop: Loop, method: Method) -> Method:
+def coarsened(loop: Loop, method: Method, is_global: bool) -> Method:
     """The method with the fewest filter states.
 
-    Jensen's inequality needs none. It is kept for linear plants, as it asks more of other plants' histories.
+    Jensen's inequality needs none, but reads the history's derivative. That costs nothing only in a global
+    claim about a linear plant, so other claims keep one Legendre mean.
     """
-    multipliers = dict(method.multipliers)
+    multipliers, suits_jensen = dict(method.multipliers), is_global and loop.plant.is_linear
     for channel in loop.channels:
         window, *others = multipliers[channel.delay.name] or (None,)
         if isinstance(window, LegendreRule) and not channel.integrals:
-            jensen = _without_corners(loop, channel, regional=True) if loop.plant.is_linear else ()
+            jensen = _without_corners(loop, channel, regional=True) if suits_jensen else ()
             if method.surrogate and not all(map(method.surrogate.admits, jensen)):
                 jensen = ()
             multipliers[channel.delay.name] = (*(jensen or [replace(window, order=1)]), *others)

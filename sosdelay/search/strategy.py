@@ -67,7 +67,7 @@ def methods(
 
     def opening(method: Method) -> Iterator[Method]:
         """A coarse form of a slow first method, so that a limit on time or size still leaves a proof."""
-        if task.given or task.degree or (coarse := coarsened(prover.loop, method)) == method:
+        if task.given or task.degree or (coarse := coarsened(prover.loop, method, ball is None)) == method:
             return
         try:
             if _rough_effort(prover, method, box, ball) < _SLOW_OPENING:
